@@ -1,0 +1,1 @@
+"""The radio back end: waveform, flowgraph, front ends and the radio process."""
