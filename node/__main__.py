@@ -1,0 +1,31 @@
+"""A node as `airslot run` starts it: from a brief alone, with no sight of the experiment file."""
+
+import json
+import sys
+from pathlib import Path
+
+from node.brief import Brief
+from node.contract.follower import Membership
+from node.errors import AirslotError
+from node.lifeline import hold_lifeline
+from node.process import run_node
+
+
+def main() -> None:
+    hold_lifeline()
+    order = json.loads(sys.argv[1])
+    try:
+        run_node(
+            Brief(**order["brief"]),
+            Membership(**order["membership"]),
+            order["backend"],
+            order["backend_role"],
+            Path(order["folder"]),
+        )
+    except AirslotError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""The size of the network, the timing of its slots, and its random streams."""
+
+import zlib
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from node.validation import Table
+
+MAX_NODES = 1024
+MAX_CHANNELS = 1024
+MAX_CELLS = 1 << 21
+
+
+class Network(Table):
+    nodes: int = Field(ge=1, le=MAX_NODES)
+    channels: int = Field(ge=1, le=MAX_CHANNELS)
+    max_sharing: int = Field(ge=1, le=MAX_NODES)
+    nodes_known: bool = True
+
+    @model_validator(mode="after")
+    def _everyone_fits(self) -> "Network":
+        if self.nodes > self.channels * self.max_sharing:
+            raise ValueError(
+                f"nodes = {self.nodes} is more than channels * max_sharing = "
+                f"{self.channels * self.max_sharing}; lower nodes, or raise channels or max_sharing"
+            )
+        if self.nodes * self.channels * self.max_sharing > MAX_CELLS:
+            raise ValueError(
+                f"nodes * channels * max_sharing is above the limit of {MAX_CELLS}; lower one"
+            )
+        return self
+
+
+class Timing(Table):
+    """Real time. A run in virtual time has none."""
+
+    slot_ms: float = Field(ge=0.05, le=60_000)
+    lease_s: float = Field(default=1.0, ge=0.5, le=600)  # a quiet node is muted after this
+    holdover_s: float = Field(default=10.0, ge=1, le=3600)  # likewise with no beacon
+
+    @property
+    def slot_ns(self) -> int:
+        return round(self.slot_ms * 1e6)
+
+
+def stream_seed(seed: int, purpose: str, index: int = 0) -> int:
+    """The seed of one independent stream, which does not give the run's seed away to a policy."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), index))
+    return int(sequence.generate_state(1, np.uint64)[0])

@@ -1,0 +1,130 @@
+"""The node-facing half of any back end: ledgers behind a socket.
+
+A back end calls `serve` whenever it has nothing else to do, plays what the ledgers ask for,
+settles them, and calls `report`.
+"""
+
+import logging
+import time
+from collections.abc import Iterable
+
+from node.contract.follower import Follower
+from node.contract.keys import Keys
+from node.contract.ledger import Ledger
+from node.contract.messages import MAX_ITEMS, BadFrameError, Decoder, Dwells, Spans, node_role
+from node.contract.sockets import Server
+
+log = logging.getLogger(__name__)
+
+REPORT_PERIOD_S = 0.25  # how much of a long dwell a crash can lose, in real time
+
+
+class Service:
+    def __init__(
+        self,
+        endpoint: str,
+        keys: Keys | None,
+        follower: Follower,
+        *,
+        nodes: Iterable[int],
+        channels: int,
+        slots: int,
+        lease_s: float = 1.0,
+    ) -> None:
+        self.server = Server(endpoint, Decoder(Dwells), keys)
+        self.ledgers = {node: Ledger(slots) for node in nodes}
+        self.open_slot = 0  # the first slot a dwell is still in time for; the back end moves it
+        self.first_slot = 0  # the first slot since this back end started; the back end sets it
+        self._follower = follower
+        self._channels = channels
+        self._lease_s = lease_s
+        self._peers: dict[int, bytes] = {}
+        self._heard_s = dict.fromkeys(self.ledgers, 0.0)
+        self._awaiting_answer: set[int] = set()
+        self._reported_s = time.monotonic()
+
+    def __enter__(self) -> "Service":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.server.dropped:
+            log.warning(
+                "dropped %d bad frames; the last: %s", self.server.dropped, self.server.last_problem
+            )
+        self.server.close()
+
+    def serve(self, timeout_s: float) -> None:
+        """Wait for one request, and take it."""
+        if received := self.receive(timeout_s):
+            self.accept(received)
+
+    def receive(self, timeout_s: float) -> Dwells | None:
+        """One valid request. Bring `open_slot` up to date before passing it to `accept`."""
+        received = self.server.receive(timeout_s)
+        if received is None:
+            return None
+        peer, role, request = received
+        if problem := self._problem(role, request):
+            self.server.drop(BadFrameError(problem))
+            return None
+        self._peers[request.node] = peer
+        self._heard_s[request.node] = time.monotonic()
+        return request
+
+    def accept(self, request: Dwells) -> None:
+        _, node, start, dwells = request
+        ledger = self.ledgers[node]
+        ledger.accept(start, dwells, self.open_slot, self.first_slot)
+        self._awaiting_answer.discard(node)
+        if ledger.owed or ledger.slot >= ledger.end:
+            self._send(node)
+
+    @property
+    def all_heard(self) -> bool:
+        return len(self._peers) == len(self.ledgers)
+
+    def muted(self, node: int) -> str | None:
+        """Why a node must not send now, whatever it asked for. Only real time mutes."""
+        if self._follower.lost:
+            return "beacon-lost"
+        if time.monotonic() - self._heard_s[node] > self._lease_s:
+            return "node-lost"
+        return None
+
+    def report(self, periodically: bool = False) -> None:
+        """Answer the nodes that are waiting, and `periodically` those still in a long dwell."""
+        due = periodically and time.monotonic() - self._reported_s > REPORT_PERIOD_S
+        if due:
+            self._reported_s = time.monotonic()
+        for node, ledger in self.ledgers.items():
+            if node in self._awaiting_answer:
+                continue
+            if due:
+                ledger.close_span()
+            if ledger.owed and (due or not ledger.queue or ledger.backlogged):
+                self._send(node)
+
+    def obey_stop(self) -> None:
+        """If the beacon has stopped the run, end it at the first slot still open."""
+        if (stop_slot := self._follower.stop_slot) is not None:
+            for ledger in self.ledgers.values():
+                ledger.cut(max(stop_slot, self.open_slot))
+            self.report()
+
+    def _problem(self, role: str | None, request: Dwells) -> str | None:
+        if request.run != self._follower.run:
+            return "it belongs to another run"
+        if request.node not in self.ledgers:
+            return f"node {request.node} is not served here"
+        if role is not None and role != node_role(request.node):
+            return f"the key of {role} spoke for node {request.node}"
+        for channel, _ in request.dwells:
+            if channel is not None and channel >= self._channels:
+                return f"there is no channel {channel}"
+        return None
+
+    def _send(self, node: int) -> None:
+        ledger = self.ledgers[node]
+        end = ledger.end if ledger.slot >= ledger.end else None
+        self.server.send(self._peers[node], Spans(self._follower.run, ledger.owed[:MAX_ITEMS], end))
+        self._awaiting_answer.add(node)

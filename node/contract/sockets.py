@@ -1,0 +1,167 @@
+"""ZeroMQ sockets that carry validated messages, with CURVE wherever they reach beyond this host."""
+
+import ipaddress
+import threading
+from typing import Any, Generic
+
+import zmq
+from zmq.utils import z85
+
+from node.contract.keys import Keys
+from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Message, encode
+from node.errors import InputError
+
+BEACON_ENDPOINT = "tcp://127.0.0.1:5750"
+BACKEND_ENDPOINT = "tcp://127.0.0.1:5751"
+
+# Plain integers: pyzmq's enums cost a microsecond an operation.
+_NO_WAIT = int(zmq.DONTWAIT)
+_NO_WAIT_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
+_RECEIVE_TIMEOUT = int(zmq.RCVTIMEO)
+_QUEUE_LENGTH = 64  # messages a peer; everything is sent again until answered
+
+
+class _Socket(Generic[Message]):
+    def __init__(self, kind: int, decode: Decoder[Message]) -> None:
+        self.dropped = 0  # frames that were malformed or spoke for another role
+        self.last_problem: BadFrameError | None = None
+        self._decode = decode
+        self._timeout_ms = -1
+        self._context = zmq.Context()
+        self.socket: zmq.Socket[bytes] = self._context.socket(kind)
+        self.socket.maxmsgsize = MAX_FRAME_BYTES
+        self.socket.sndhwm = self.socket.rcvhwm = _QUEUE_LENGTH
+        self.socket.linger = 200
+        # A peer that rebooted or was cut off closes nothing, so find out and reconnect.
+        self.socket.heartbeat_ivl = 1000
+        self.socket.heartbeat_timeout = self.socket.handshake_ivl = 3000
+        self.socket.connect_timeout = 1000
+        self.socket.reconnect_ivl = 50
+
+    def close(self) -> None:
+        self.socket.close()
+        self._context.term()
+
+    def drop(self, problem: BadFrameError) -> None:
+        self.dropped += 1
+        self.last_problem = problem
+
+    def _next_frame(self, timeout_s: float) -> zmq.Frame | None:
+        timeout_ms = max(0, int(timeout_s * 1000 + 0.999))
+        if timeout_ms != self._timeout_ms:
+            self._timeout_ms = timeout_ms
+            self.socket.set(_RECEIVE_TIMEOUT, timeout_ms)
+        try:
+            return self.socket.recv(copy=False)
+        except zmq.Again:
+            return None
+
+    def _decoded(self, frame: zmq.Frame) -> Message | None:
+        try:
+            if frame.more:
+                while self.socket.recv(copy=False).more:
+                    pass
+                raise BadFrameError("more than one part")
+            return self._decode(frame.bytes)
+        except BadFrameError as problem:
+            self.drop(problem)
+            return None
+
+
+class Client(_Socket[Message]):
+    """A DEALER. It may connect before its server exists, and outlives the server's restart."""
+
+    def __init__(
+        self, endpoint: str, decode: Decoder[Message], keys: Keys | None, server_role: str
+    ) -> None:
+        server_key = keys and keys.public_of(server_role)
+        super().__init__(zmq.DEALER, decode)
+        if keys and server_key:
+            self.socket.curve_serverkey = server_key
+            self.socket.curve_publickey, self.socket.curve_secretkey = keys.public, keys.secret
+        try:
+            self.socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(
+                f"cannot connect to {endpoint!r} ({error.strerror}); write tcp://HOST:PORT"
+            ) from error
+
+    def send(self, message: tuple[Any, ...]) -> None:
+        try:  # noqa: SIM105 (contextlib.suppress is slow, and this may run every slot)
+            self.socket.send(encode(message), _NO_WAIT)
+        except zmq.Again:
+            pass
+
+    def receive(self, timeout_s: float) -> Message | None:
+        frame = self._next_frame(timeout_s)
+        return None if frame is None else self._decoded(frame)
+
+
+class Server(_Socket[Message]):
+    """A ROUTER. With keys, it tells which role each message really came from."""
+
+    def __init__(self, endpoint: str, decode: Decoder[Message], keys: Keys | None) -> None:
+        if keys is None and not is_local(endpoint):
+            raise InputError(
+                f"listening on {endpoint!r} needs keys, since it is not a loopback address such as "
+                "tcp://127.0.0.1:PORT; make them with `airslot keys` and pass --keys"
+            )
+        roles = keys and keys.roles()
+        super().__init__(zmq.ROUTER, decode)
+        self._keyed = keys is not None
+        if keys and roles is not None:
+            gate = self._context.socket(zmq.REP)
+            gate.bind("inproc://zeromq.zap.01")
+            threading.Thread(target=_admit, args=(gate, roles), daemon=True).start()
+            self.socket.curve_server = True
+            self.socket.curve_secretkey = keys.secret
+        try:
+            self.socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(
+                f"cannot listen on {endpoint!r} ({error.strerror}); "
+                "choose a free tcp://ADDRESS:PORT of this host"
+            ) from error
+        self.endpoint = self.socket.get_string(zmq.LAST_ENDPOINT)
+
+    def send(self, peer: bytes, message: tuple[Any, ...]) -> None:
+        """Never blocks: a ROUTER drops what a slow or absent peer has no room for."""
+        self.socket.send(peer, _NO_WAIT_MORE)
+        self.socket.send(encode(message), _NO_WAIT)
+
+    def receive(self, timeout_s: float) -> tuple[bytes, str | None, Message] | None:
+        """The peer to answer, the role its key speaks for (None without keys), and the message."""
+        peer = self._next_frame(timeout_s)
+        if peer is None:
+            return None
+        frame = self.socket.recv(copy=False)
+        message = self._decoded(frame)
+        if message is None:
+            return None
+        role = str(frame.get("User-Id")) if self._keyed else None  # type: ignore[arg-type]
+        return peer.bytes, role, message
+
+
+def is_local(endpoint: str) -> bool:
+    scheme, _, address = endpoint.partition("://")
+    if scheme != "tcp":
+        return scheme == "ipc"
+    try:
+        return ipaddress.ip_address(address.rpartition(":")[0].strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def _admit(gate: "zmq.Socket[bytes]", roles: dict[bytes, str]) -> None:
+    """Answers ZeroMQ's authentication requests (RFC 27) until the context ends."""
+    with gate:
+        try:
+            while True:
+                version, request, _, _, _, mechanism, *credentials = gate.recv_multipart()
+                role = roles.get(z85.encode(credentials[0])) if mechanism == b"CURVE" else None
+                status = b"200" if role else b"400"
+                gate.send_multipart([version, request, status, b"", (role or "").encode(), b""])
+        except zmq.ContextTerminated:
+            pass

@@ -1,0 +1,116 @@
+"""Steps a policy's generator, and turns its mistakes into errors that name its file and line."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from node.contract.messages import MAX_DWELL_SLOTS
+from node.errors import AirslotError, PolicyError
+from node.policy import Dwell, Meanwhile, Plan, Result
+
+
+class Driver:
+    def __init__(self, plan: Plan, node: int, channels: int) -> None:
+        self._plan = plan
+        self._node = node
+        self._channels = channels
+        self._file = plan.gi_code.co_filename  # type: ignore[attr-defined]
+        self._single = True
+        self._work: Callable[[], Any] | None = None
+        self._overlapping = False
+
+    def advance(self, results: Sequence[Result | None] = (None,)) -> Sequence[Dwell]:
+        """Send the results of the last dwells (none at first), and return the next dwells."""
+        answer: Any = results[0] if self._single else results
+        try:
+            if self._work is not None:
+                answer = answer, self._work()
+                self._work, self._overlapping = None, False
+            step = self._plan.send(answer)
+        except StopIteration:
+            code = self._plan.gi_code  # type: ignore[attr-defined]
+            raise self._error(
+                f"{self._file}, line {code.co_firstlineno}",
+                "it returned, but no policy is told the horizon; end it in `while True:`",
+            ) from None
+        except (Exception, SystemExit) as error:
+            raise self._error(where_raised(error, self._file), describe(error)) from error
+        if type(step) is Dwell:  # the common case, kept short because it may run every slot
+            channel, slots, phase = step
+            if (
+                type(channel) is int is type(slots)
+                and 0 <= channel < self._channels
+                and 0 < slots <= MAX_DWELL_SLOTS
+                and type(phase) is str
+            ):
+                self._single = True
+                return (step,)
+        return self._unpack(step)
+
+    def overlap_work(self) -> None:
+        """Start a `Meanwhile`'s work on a thread. Left alone, it runs in the next `advance`."""
+        if self._work is not None and not self._overlapping:
+            pool = ThreadPoolExecutor(max_workers=1)
+            self._work, self._overlapping = pool.submit(self._work).result, True
+            pool.shutdown(wait=False)
+
+    def _unpack(self, step: object) -> list[Dwell]:
+        if isinstance(step, Meanwhile):
+            step, self._work = step
+        self._single = isinstance(step, Dwell)
+        dwells = [step] if self._single else step
+        if not isinstance(dwells, list | tuple) or not dwells:
+            raise self._bad_yield(f"{step!r:.80}; yield a Dwell or a list of at least one")
+        return [self._checked(dwell) for dwell in dwells]
+
+    def _checked(self, dwell: object) -> Dwell:
+        if not isinstance(dwell, Dwell):
+            raise self._bad_yield(f"{dwell!r:.80}, which is not a Dwell; yield Dwell(channel)")
+        channel, slots, phase = dwell
+        if channel is not None and not (_whole(channel) and 0 <= channel < self._channels):
+            raise self._bad_yield(
+                f"channel {channel!r:.80}; use an integer from 0 to {self._channels - 1}, "
+                "or None for silence"
+            )
+        if not (_whole(slots) and 0 < slots <= MAX_DWELL_SLOTS):
+            raise self._bad_yield(
+                f"a dwell of {slots!r:.80} slots; use an integer from 1 to {MAX_DWELL_SLOTS}"
+            )
+        if not isinstance(phase, str):
+            raise self._bad_yield(f"the phase {phase!r:.80}; use a string")
+        return Dwell(None if channel is None else int(channel), int(slots), str(phase))
+
+    def _bad_yield(self, problem: str) -> PolicyError:
+        frames = []
+        plan: object = self._plan
+        while inspect.isgenerator(plan) and plan.gi_frame is not None:
+            frames.append((plan.gi_code.co_filename, plan.gi_frame.f_lineno))
+            plan = plan.gi_yieldfrom
+        return self._error(_nearest(frames, self._file), f"it yielded {problem}")
+
+    def _error(self, place: str, problem: str) -> PolicyError:
+        return PolicyError(f"node {self._node}'s policy failed at {place}: {problem}")
+
+
+def _whole(value: object) -> bool:
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, AirslotError) else f"{type(error).__name__}: {error}"
+
+
+def where_raised(error: BaseException, file: str) -> str:
+    frames = traceback.walk_tb(error.__traceback__)
+    return _nearest([(frame.f_code.co_filename, line) for frame, line in frames], file)
+
+
+def _nearest(frames: Sequence[tuple[str, int]], file: str) -> str:
+    """The innermost frame in the policy's own folder: its author can act on that one."""
+    folder = Path(file).parent
+    own = [frame for frame in frames if Path(frame[0]).parent == folder]
+    return "{}, line {}".format(*own[-1]) if own else file

@@ -1,0 +1,1 @@
+"""Bundled policies. `some-name` is the function `some_name` in the module `some_name`."""

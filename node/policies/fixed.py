@@ -1,0 +1,26 @@
+"""A fixed assignment, for calibration and as a control."""
+
+from node.errors import InputError
+from node.policy import Dwell, Node, Plan, Setting, needs
+
+
+def _check(setting: Setting) -> None:
+    channels = setting.parameters["channels"]
+    if channels is None:
+        return
+    if len(channels) != setting.nodes or not all(-1 <= c < setting.channels for c in channels):
+        raise InputError(
+            f"policy.channels: give {setting.nodes} channels, one a node, "
+            f"each from 0 to {setting.channels - 1}, or -1 for silence"
+        )
+
+
+@needs(check=_check)
+def fixed(node: Node, *, channels: list[int] | None = None) -> Plan:
+    """Node k stays on `channels[k]` (-1 is silence), or else on channel k modulo M."""
+    channel = node.id % node.channels if channels is None else channels[node.id]
+    elapsed = 0
+    while True:
+        slots = max(100, elapsed // 20)  # few dwells, yet the record shows the rate over time
+        yield Dwell(channel if channel >= 0 else None, slots)
+        elapsed += slots
