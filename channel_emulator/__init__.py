@@ -1,0 +1,1 @@
+"""Channel models, trace readers and the emulator server."""

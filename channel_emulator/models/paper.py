@@ -1,0 +1,33 @@
+"""The random systems of Magesh and Veeravalli's simulations."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from channel_emulator.means_table import MeansTable
+from channel_emulator.model import ChannelModel, Context, Steady
+from channel_emulator.models.base import Channel
+from node.contract.network import Network, stream_seed
+
+
+class PaperChannel(Channel):
+    model: Literal["paper"]
+    system_seed: Annotated[int, Field(ge=0)] | None = None  # by default, the experiment's seed
+    redraw: bool = False  # a new system for every run
+
+    def build(self, context: Context) -> ChannelModel:
+        seed = context.experiment_seed if self.system_seed is None else self.system_seed
+        if self.redraw:
+            seed += context.run_seed - context.experiment_seed
+        return Steady(MeansTable(draw_means(context.network, seed)))
+
+
+def draw_means(network: Network, seed: int) -> NDArray[np.float64]:
+    """Alone, U[0.2, 0.95]; among n, that over n plus U[-0.1, 0.1] / n. The paper has n <= 2."""
+    rng = np.random.default_rng(stream_seed(seed, "system"))
+    alone = 0.2 + 0.75 * rng.random((network.nodes, network.channels, 1))
+    offsets = 0.2 * rng.random((network.nodes, network.channels, network.max_sharing)) - 0.1
+    offsets[:, :, 0] = 0
+    return np.asarray((alone + offsets) / np.arange(1, network.max_sharing + 1))

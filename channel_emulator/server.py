@@ -1,0 +1,82 @@
+"""The emulator process: serves the nodes' contract from a medium, on either clock."""
+
+from channel_emulator.medium import DROPPED, Medium
+from channel_emulator.model import SILENT
+from node.contract.clock import Grid
+from node.contract.follower import Follower
+from node.contract.service import Service
+
+ROLE = "emulator"
+_IDLE_S = 0.1
+
+
+class Emulator:
+    def __init__(self, medium: Medium, service: Service, follower: Follower) -> None:
+        self._medium = medium
+        self._service = service
+        self._follower = follower
+        self._ledgers = list(service.ledgers.values())
+
+    def run(self) -> None:
+        self._follower.wait_for_start()
+        if self._follower.grid is None:
+            self._run_in_virtual_time()
+        else:
+            self._run_in_real_time(self._follower.grid)
+        self._follower.finish()
+        while not self._follower.over:  # late nodes are still owed their last spans
+            self._service.serve(_IDLE_S)
+
+    def _playing(self) -> bool:
+        self._follower.check()
+        self._service.obey_stop()
+        return self._service.open_slot < self._ledgers[0].end and not self._follower.over
+
+    def _run_in_virtual_time(self) -> None:
+        """Advance as soon as every node has a dwell pending."""
+        service, ledgers = self._service, self._ledgers
+        # After a restart, the run stands where its furthest node does.
+        while self._playing() and not service.all_heard:
+            service.serve(_IDLE_S)
+        service.first_slot = service.open_slot = max(ledger.slot for ledger in ledgers)
+        for ledger in ledgers:
+            ledger.settle(0, service.first_slot, missed="restart")
+        while self._playing():
+            service.report()
+            for ledger in ledgers:
+                while (not ledger.queue or ledger.backlogged) and self._playing():
+                    service.serve(_IDLE_S)
+            while all(ledger.queue and not ledger.backlogged for ledger in ledgers):
+                self._play(min(ledger.queue[0][0] for ledger in ledgers), [None] * len(ledgers))
+        service.report()
+
+    def _run_in_real_time(self, grid: Grid) -> None:
+        """A slot is played as it begins, which leaves nodes the whole slot to decide the next."""
+        service, follower = self._service, self._follower
+        service.first_slot = service.open_slot = max(0, grid.slot_at(follower.now_ns()) + 1)
+        while self._playing():
+            wait_s = (grid.start_ns(service.open_slot) - follower.now_ns()) / 1e9
+            request = service.receive(min(wait_s, _IDLE_S))
+            begun = min(grid.slot_at(follower.now_ns()) + 1, self._ledgers[0].end)
+            if begun > service.open_slot:
+                muted = [service.muted(node) for node in service.ledgers]
+                while service.open_slot < begun:
+                    self._play(service.open_slot + 1, muted)
+                service.report(periodically=True)
+            if request is not None:
+                service.accept(request)
+
+    def _play(self, stop: int, muted: list[str | None]) -> None:
+        start = self._service.open_slot
+        channels = [
+            None if reason else ledger.channel_at(start)
+            for ledger, reason in zip(self._ledgers, muted, strict=True)
+        ]
+        profile = [SILENT if channel is None else channel for channel in channels]
+        stop, tallies = self._medium.play(start, stop, profile)
+        self._service.open_slot = stop
+        for ledger, tally, reason in zip(self._ledgers, tallies, muted, strict=True):
+            if tally is None or reason:
+                ledger.settle(start, stop - start, missed=reason or DROPPED)
+            else:
+                ledger.settle(start, stop - start, tally)
