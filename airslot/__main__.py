@@ -1,0 +1,3 @@
+from airslot.cli import main
+
+main()

@@ -1,0 +1,56 @@
+"""The channel emulator as a back end."""
+
+from airslot.backends.interface import Wiring, airslot_command
+from airslot.experiment import Experiment
+from airslot.policy_setup import check_policy, declared_feedback, refuse_reference
+from airslot.regret import timeline
+from channel_emulator.medium import Medium
+from channel_emulator.server import ROLE
+
+
+class EmulatorBackend:
+    def check(self, experiment: Experiment, *, simulated: bool = False) -> None:
+        experiment.model(experiment.settings.seed)
+        if not simulated:
+            refuse_reference(experiment)
+        false_zeros = _false_zeros(experiment, simulated)
+        check_policy(experiment, offered=("collision", "sensing"), false_zeros=false_zeros)
+
+    def roles(self, experiment: Experiment) -> list[str]:
+        return [ROLE]
+
+    def role_serving(self, experiment: Experiment, node: int) -> str:
+        return ROLE
+
+    def commands(self, experiment: Experiment, wiring: Wiring) -> dict[str, list[str]]:
+        endpoints = ["--beacon", wiring.endpoint("beacon"), "--listen", wiring.endpoint(ROLE)]
+        return {ROLE: airslot_command("emulator", wiring.record, *endpoints)}
+
+
+EMULATOR = EmulatorBackend()
+
+
+def medium_for(experiment: Experiment, seed: int) -> Medium:
+    model, channel = experiment.model(seed), experiment.settings.channel
+    assert channel is not None
+    return Medium(
+        model,
+        channel.make_noise,
+        nodes=experiment.settings.network.nodes,
+        seed=seed,
+        miss_rate=channel.miss_rate,
+        feedback=declared_feedback(experiment),
+    )
+
+
+def _false_zeros(experiment: Experiment, simulated: bool) -> str | None:
+    settings = experiment.settings
+    assert settings.channel is not None
+    if settings.channel.noise == "bernoulli":
+        return "a Bernoulli reward is also zero when a packet is lost"
+    if settings.channel.miss_rate or (settings.clock is not None and not simulated):
+        return "a missed slot would hide an overload"
+    _, _, regimes = timeline(experiment.model(settings.seed), min(settings.slots, 100_000))
+    if any(regime.means is None or not regime.means.all() for regime in regimes):
+        return "on these channels a node can earn zero without one"
+    return None

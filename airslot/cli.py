@@ -1,0 +1,80 @@
+"""The command line. The command NAME is the function `command` in airslot/commands/NAME.py."""
+
+import importlib
+import logging
+import pkgutil
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from airslot import commands
+from airslot.terminal import printable
+from node.errors import AirslotError
+from node.lifeline import hold_lifeline
+
+
+def main() -> None:
+    hold_lifeline()
+    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
+    for package in ("airslot", "channel_emulator", "hw", "node"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, _interrupt)
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        _app(sys.argv[1:2])(prog_name="airslot")
+    except AirslotError as error:
+        _fail(str(error), error.exit_status)
+    except _Interrupted:
+        _fail("interrupted; whatever was recorded is kept", 1)
+    except OSError as error:
+        _fail(str(error), 1)
+
+
+class _Interrupted(BaseException):
+    """Not a KeyboardInterrupt, which typer would swallow."""
+
+
+def _interrupt(*_: object) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # let the clean-up finish
+    raise _Interrupted
+
+
+def _fail(message: str, exit_status: int) -> None:
+    print("error:", "\n".join(map(printable, message.splitlines())), file=sys.stderr)
+    sys.exit(exit_status)
+
+
+def _app(first_word: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        help="Run a channel-selection policy in simulation, on an emulator, or on radios.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_options)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [name for name in names if not name.startswith("_")]
+    # Only the command asked for is loaded, so that a role starts fast and stays small.
+    for name in [name for name in names if [name] == first_word] or names:
+        app.command(name)(importlib.import_module(f"airslot.commands.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print("airslot", metadata.version("airslot"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass

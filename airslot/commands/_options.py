@@ -1,0 +1,28 @@
+"""Arguments that several commands share, so that they read the same in each."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from airslot.experiment import Experiment, load_experiment
+from airslot.record import open_record
+
+File = Annotated[
+    Path, Argument(metavar="FILE", help="The experiment file, or a record to take it from.")
+]
+BackendName = Annotated[
+    str, Option("--backend", metavar="emulator|air|usrp", help="What the nodes send on.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+BeaconEndpoint = Annotated[str, Option("--beacon", metavar="ENDPOINT", help="The beacon.")]
+Listen = Annotated[
+    str, Option("--listen", metavar="ENDPOINT", help="Where to listen. Beyond loopback needs keys.")
+]
+KeyFolder = Annotated[
+    Path | None, Option("--keys", metavar="DIR", help="The keys that `airslot keys` made.")
+]
+
+
+def experiment_from(file: Path) -> Experiment:
+    return open_record(file).experiment if file.suffix == ".sqlite" else load_experiment(file)

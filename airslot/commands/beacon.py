@@ -1,0 +1,29 @@
+import signal
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from airslot.backends import backend_named
+from airslot.beacon import Beacon
+from airslot.commands._options import BackendName, File, KeyFolder, Listen, experiment_from
+from node.contract.keys import keys_in
+from node.contract.messages import Decoder, Ping
+from node.contract.sockets import BEACON_ENDPOINT, Server
+
+
+def command(
+    file: File,
+    out: Annotated[Path, Option(metavar="DIR", help="Where it keeps the grid for a restart.")],
+    backend: BackendName = "emulator",
+    listen: Listen = BEACON_ENDPOINT,
+    keys: KeyFolder = None,
+) -> None:
+    """Set the slots, once every role is ready. Ctrl-C stops the run on all hosts."""
+    experiment = experiment_from(file)
+    roles = backend_named(backend).roles(experiment)
+    with closing(Server(listen, Decoder(Ping), keys_in(keys, "beacon"))) as server:
+        beacon = Beacon(experiment, roles, server, out)
+        signal.signal(signal.SIGINT, lambda *_: beacon.request_stop())
+        beacon.run()

@@ -1,0 +1,65 @@
+import json
+from datetime import timedelta
+from typing import Annotated
+
+from typer import Option
+
+from airslot.backends import backend_named
+from airslot.backends.emulator import EMULATOR
+from airslot.commands._options import File, Json, experiment_from
+from airslot.optimum import optimum_of
+from airslot.terminal import printable
+from airslot.truth import true_model
+
+
+def command(
+    file: File,
+    backend: Annotated[
+        str | None,
+        Option(metavar="emulator|air|usrp", help="Check for this back end, not the likeliest."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Validate an experiment, and show its optimum and its length."""
+    experiment = experiment_from(file)
+    settings, network = experiment.settings, experiment.settings.network
+    if backend is None and settings.channel is None and settings.radio is not None:
+        backend = "air"
+    for each in [experiment, *experiment.compared()]:
+        if backend is None:
+            EMULATOR.check(each, simulated=settings.clock is None)
+        else:
+            backend_named(backend).check(each)
+    model = true_model(experiment, backend or "emulator", settings.seed)
+    best = optimum_of(model.regime_at(0)[0]) if model else None
+    duration_s = settings.slots * settings.clock.slot_ms / 1000 if settings.clock else None
+    if as_json:
+        facts = {"name": settings.name, "policy": settings.policy.name, "slots": settings.slots}
+        optimum = {
+            "optimal_rate": best and best.rate,
+            "optimal_channels": best and best.channels,
+            "optimal_rate_bound": best and best.bound,
+        }
+        print(json.dumps({**facts, "duration_s": duration_s, **optimum}))
+        return
+    print(printable(f"{settings.name}: {settings.policy.name} is ready to run"))
+    print(
+        f"network  {network.nodes} nodes, {network.channels} channels, "
+        f"at most {network.max_sharing} on each"
+    )
+    length = "virtual time" if duration_s is None else _duration(duration_s)
+    print(f"length   {settings.slots:,} slots, {length}")
+    if best is None:
+        print("optimum  unknown without a survey")
+        return
+    print(f"optimum  {best.rate:.4f} a slot, on channels {' '.join(map(str, best.channels))}")
+    if not best.exact:
+        print(f"         the search timed out; the true optimum is at most {best.bound:.4f}")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.3g} s"
+    return (
+        f"{seconds / 86_400:,.0f} days" if seconds > 1e7 else str(timedelta(seconds=round(seconds)))
+    )

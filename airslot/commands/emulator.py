@@ -1,0 +1,34 @@
+from airslot.backends.emulator import EMULATOR, medium_for
+from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
+from airslot.running import membership
+from channel_emulator.server import ROLE, Emulator
+from node.contract.follower import Follower
+from node.contract.service import Service
+from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
+
+
+def command(
+    file: File,
+    listen: Listen = BACKEND_ENDPOINT,
+    beacon: BeaconEndpoint = BEACON_ENDPOINT,
+    keys: KeyFolder = None,
+) -> None:
+    """Serve the experiment's channel model to its nodes."""
+    experiment = experiment_from(file)
+    EMULATOR.check(experiment)
+    settings = experiment.settings
+    medium = medium_for(experiment, settings.seed)
+    joining = membership(experiment, ROLE, beacon, keys)
+    with (
+        Follower(joining) as follower,
+        Service(
+            listen,
+            joining.keys,
+            follower,
+            nodes=range(settings.network.nodes),
+            channels=settings.network.channels,
+            slots=settings.slots,
+            lease_s=settings.clock.lease_s if settings.clock else float("inf"),
+        ) as service,
+    ):
+        Emulator(medium, service, follower).run()

@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from airslot.backends import backend_named
+from airslot.commands._options import (
+    BackendName,
+    BeaconEndpoint,
+    File,
+    KeyFolder,
+    experiment_from,
+)
+from airslot.policy_setup import brief_for, refuse_reference
+from airslot.record import journal_folder
+from airslot.running import membership
+from node.contract.messages import node_role
+from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
+from node.errors import InputError
+from node.process import run_node
+
+
+def command(
+    file: File,
+    node: Annotated[int, Option("--id", metavar="K", help="Which node this is, from 0.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The journal goes in DIR/journals.")],
+    backend: BackendName = "emulator",
+    beacon: BeaconEndpoint = BEACON_ENDPOINT,
+    connect: Annotated[
+        str, Option(metavar="ENDPOINT", help="The emulator, or this node's radio.")
+    ] = BACKEND_ENDPOINT,
+    keys: KeyFolder = None,
+) -> None:
+    """Run one node. Started again with the same --out, it replays its journal and rejoins."""
+    experiment = experiment_from(file)
+    settings = experiment.settings
+    if not 0 <= node < settings.network.nodes:
+        raise InputError(f"--id: there is no node {node}; use 0 to {settings.network.nodes - 1}")
+    refuse_reference(experiment)
+    run_node(
+        brief_for(experiment, node, settings.seed),
+        membership(experiment, node_role(node), beacon, keys),
+        connect,
+        backend_named(backend).role_serving(experiment, node),
+        journal_folder(out),
+    )

@@ -1,0 +1,175 @@
+"""The experiment file: its keys, and the files it names."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field
+
+from channel_emulator.model import ChannelModel, Context
+from channel_emulator.models import AnyChannel
+from channel_emulator.text import decode
+from hw.settings import RadioSettings
+from node.contract.network import Network, Timing
+from node.errors import InputError
+from node.validation import Table, validate
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+MAX_SLOTS = 10**11
+MAX_EXPERIMENT_BYTES = 16 << 20
+MAX_FILE_BYTES = 512 << 20
+
+
+class PolicyTable(Table):
+    """A policy's name. Its other keys are checked against the policy's own signature."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = Field(min_length=1)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Settings(Table):
+    name: str = Field(default="experiment", min_length=1, max_length=200)
+    seed: int = Field(default=0, ge=0, lt=1 << 62)
+    slots: int = Field(ge=1, le=MAX_SLOTS)
+    network: Network
+    policy: PolicyTable
+    compare: list[PolicyTable] = Field(default_factory=list, max_length=32)
+    channel: AnyChannel | None = None
+    clock: Timing | None = None
+    radio: RadioSettings | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Validated settings, with the files they name. Holding one runs none of the user's code."""
+
+    settings: Settings
+    folder: Path = Path()  # that paths are relative to
+    source: str = "experiment"  # what errors call it
+    text: str = ""  # the file as written, if there was one and nothing has been changed since
+    files: dict[str, bytes] = field(default_factory=dict)  # those read so far, by path as written
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], folder: Path | str = ".") -> "Experiment":
+        """An experiment from the same keys as the file has."""
+        return cls(validate(Settings, dict(tables)), Path(folder).absolute())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key, with the defaults filled in."""
+        return self.settings.model_dump(exclude_none=True)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Experiment":
+        """A copy with some keys set, such as `{"seed": 2, "policy.t0": 50}`. None removes one."""
+        tables = self.settings.model_dump(exclude_unset=True)
+        for key, value in changes.items():
+            *parents, last = key.split(".")
+            table = tables
+            for parent in parents:
+                table = table.setdefault(parent, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{key}: {parent} is not a table; set {parent} as a whole")
+            if value is None:
+                table.pop(last, None)
+            else:
+                table[last] = dict(value) if isinstance(value, Mapping) else value
+        with self.naming_source():
+            return replace(self, settings=validate(Settings, tables), text="")
+
+    def compared(self) -> list["Experiment"]:
+        """The same experiment with each policy of `[[compare]]`."""
+        return [
+            self.with_changes({"policy": policy.model_dump(), "compare": None})
+            for policy in self.settings.compare
+        ]
+
+    def model(self, seed: int) -> ChannelModel:
+        """The emulated channels of the run with this seed."""
+        if seed not in self._models:
+            with self.naming_source():
+                if self.settings.channel is None:
+                    raise InputError('channel: missing; add [channel] with, say, model = "paper"')
+                self._models.clear()
+                self._models[seed] = self.settings.channel.build(self.context(seed))
+        return self._models[seed]
+
+    def context(self, seed: int) -> Context:
+        return Context(self.settings.network, self.settings.seed, seed, self.read_file)
+
+    def read_file(self, key: str, path: str) -> bytes:
+        if path not in self.files:
+            try:
+                self.files[path] = read_limited(self.folder / path, MAX_FILE_BYTES)
+            except InputError as error:
+                raise InputError(
+                    f"{key}: {error}; paths are relative to the experiment file"
+                ) from None
+        return self.files[path]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal on every host that has the same settings."""
+        written = self.settings.model_dump(exclude_defaults=True)
+        canonical = json.dumps(written, sort_keys=True, default=str)
+        return hashlib.sha256(canonical.encode()).hexdigest()[:16]
+
+    @contextmanager
+    def naming_source(self) -> Iterator[None]:
+        """Put the file's name before each line of an `InputError`."""
+        try:
+            yield
+        except InputError as error:
+            prefix = f"{self.source}: "
+            lines = [prefix + line.removeprefix(prefix) for line in str(error).splitlines()]
+            raise InputError("\n".join(lines)) from None
+
+    @cached_property
+    def _models(self) -> dict[int, ChannelModel]:
+        return {}
+
+
+def load_experiment(path: Path | str) -> Experiment:
+    path = Path(path)
+    text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
+    tables = parse_toml(text, str(path))
+    try:
+        settings = validate(Settings, tables)
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+    return Experiment(settings, path.absolute().parent, str(path), text)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: this is not valid TOML: {error!s:.200}; "
+            "`airslot example quickstart` prints a file to start from"
+        ) from None
+
+
+def read_limited(path: Path, limit_bytes: int) -> bytes:
+    try:
+        if path.stat().st_size <= limit_bytes:
+            with path.open("rb") as file:
+                content = file.read(limit_bytes + 1)  # a pipe or a device states no size
+            if len(content) <= limit_bytes:
+                return content
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path} ({getattr(error, 'strerror', error)})") from None
+    raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MB")

@@ -1,0 +1,126 @@
+"""Reads a record, whole or cut short. Opening one never runs the policy's code."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from airslot.experiment import Experiment, Settings
+from airslot.history import History, HistoryBuilder
+from airslot.record.layout import (
+    APPLICATION_ID,
+    RECORD_VERSION,
+    SPAN_COLUMNS,
+    compared_folder,
+    record_path,
+)
+from airslot.summary import Summary, summarise
+from airslot.truth import true_model
+from channel_emulator.model import ChannelModel
+from node.errors import InputError
+from node.journal import ClockRow, Row
+from node.validation import validate
+
+_ROWS_AT_ONCE = 1 << 14
+
+
+class RecordedRun(NamedTuple):
+    run: int
+    seed: int
+    status: str  # complete, interrupted or failed; still "running" if its writer was killed
+
+
+class Record:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._connected() as db:
+            self.meta: dict[str, Any] = {
+                key: json.loads(value) for key, value in db.execute("SELECT key, json FROM meta")
+            }
+            self.runs = [RecordedRun(*row) for row in db.execute("SELECT * FROM runs ORDER BY run")]
+            self.backend: str = self.meta["backend"]
+            self.versions: dict[str, str] = self.meta["versions"]
+            self.experiment = Experiment(
+                validate(Settings, self.meta["written"]),
+                Path(self.meta["folder"]),
+                str(path),
+                self.meta["text"],
+                dict(db.execute("SELECT path, content FROM files")),
+            )
+
+    def rows(self, run: int, node: int) -> Iterator[Sequence[Row]]:
+        """One node's spans in order, a batch at a time."""
+        query = f"SELECT {SPAN_COLUMNS} FROM spans WHERE run = ? AND node = ? AND start >= ?"
+        start = 0
+        while True:
+            with self._connected() as db:  # briefly, so that a run still writing is not held up
+                batch = db.execute(
+                    f"{query} ORDER BY start LIMIT {_ROWS_AT_ONCE}", (run, node, start)
+                ).fetchall()
+            if batch:
+                yield batch
+            if len(batch) < _ROWS_AT_ONCE:
+                return
+            start = batch[-1][0] + 1
+
+    def history(self, run: int = 0) -> History:
+        builder = HistoryBuilder(self.experiment.settings.network.nodes)
+        for node in range(self.experiment.settings.network.nodes):
+            for batch in self.rows(run, node):
+                builder.add(node, batch)
+        return builder.build()
+
+    def clocks(self, run: int, node: int) -> list[ClockRow]:
+        columns = "slot, offset_ns, drift_ppb, round_trip_ns"
+        query = f"SELECT {columns} FROM clocks WHERE run = ? AND node = ? ORDER BY slot"
+        with self._connected() as db:
+            return db.execute(query, (run, node)).fetchall()
+
+    def model(self, run: int = 0) -> ChannelModel | None:
+        """The means that regret is measured against, if they are known."""
+        return true_model(self.experiment, self.backend, self.runs[run].seed)
+
+    def compared(self) -> list["Record"]:
+        """The records of the `[[compare]]` policies, as far as they exist."""
+        count = len(self.experiment.settings.compare)
+        paths = [record_path(compared_folder(self.path.parent, i + 1)) for i in range(count)]
+        return [Record(path) for path in paths if path.exists()]
+
+    def summary(self) -> Summary:
+        return replace(self.own_summary(), compared=[r.own_summary() for r in self.compared()])
+
+    def own_summary(self) -> Summary:
+        settings = self.experiment.settings
+        runs = [summarise(self.history(run), self.model(run), seed) for run, seed, _ in self.runs]
+        folder = str(self.path.parent)
+        return Summary(
+            settings.name, self.backend, settings.policy.name, settings.slots, runs, folder
+        )
+
+    @contextmanager
+    def _connected(self) -> Iterator[sqlite3.Connection]:
+        try:
+            # Read-write where allowed, because only then can SQLite undo a half-written commit.
+            uri = f"{self.path.absolute().as_uri()}?mode=rw"
+            with closing(sqlite3.connect(uri, uri=True, timeout=30)) as db:
+                if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                    raise sqlite3.DatabaseError("it is empty, or another program's")
+                if (version := db.execute("PRAGMA user_version").fetchone()[0]) > RECORD_VERSION:
+                    raise InputError(f"{self.path} is a version {version} record; upgrade airslot")
+                yield db
+        except (sqlite3.Error, KeyError, ValueError) as error:
+            raise InputError(
+                f"{self.path} cannot be read as a run record ({error}); "
+                "`airslot merge` rebuilds one from the journals"
+            ) from error
+
+
+def open_record(path: Path | str) -> Record:
+    """Opens a run's folder, or the record.sqlite in it."""
+    file = record_path(Path(path)) if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"there is no run record at {path}; give a folder that --out wrote")
+    return Record(file)

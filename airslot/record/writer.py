@@ -1,0 +1,120 @@
+"""Writes a record as the run goes. Whatever was committed survives a kill or a full disk."""
+
+import json
+import os
+import platform
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timezone
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+
+from airslot.experiment import Experiment
+from airslot.record.layout import SCHEMA, record_path, refuse_existing
+from node.contract.messages import PROTOCOL_VERSION
+from node.errors import InputError, RunError
+from node.journal import ClockRow, Row
+
+Status = Literal["running", "complete", "interrupted", "failed"]
+
+_COMMIT_PERIOD_S = 0.5
+
+
+class RecordWriter:
+    def __init__(self, folder: Path) -> None:
+        """Opens a record to add to it; see `create` for a new one."""
+        self._path = record_path(folder)
+        self._committed_s = time.monotonic()
+        with self._explaining():
+            self._db = sqlite3.connect(self._path, timeout=30)
+
+    @classmethod
+    def create(
+        cls, folder: Path, experiment: Experiment, backend: str, *, beside_journals: bool = False
+    ) -> "RecordWriter":
+        if not beside_journals or record_path(folder).exists():
+            refuse_existing(folder)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            os.close(os.open(record_path(folder), os.O_CREAT | os.O_EXCL, 0o666))
+        except OSError as error:
+            raise InputError(
+                f"cannot create {record_path(folder)} ({error.strerror}); choose another --out"
+            ) from None
+        writer = cls(folder)
+        with writer._explaining():
+            writer._db.executescript(f"BEGIN; {SCHEMA}")
+            writer._db.executemany("INSERT INTO files VALUES (?, ?)", experiment.files.items())
+        writer.note("settings", experiment.to_dict())
+        writer.note("written", experiment.settings.model_dump(exclude_unset=True))
+        writer.note("text", experiment.text)
+        writer.note("folder", str(experiment.folder))
+        writer.note("backend", backend)
+        writer.note("created", datetime.now(timezone.utc).isoformat(timespec="seconds"))
+        writer.note("versions", _versions())
+        writer.commit()
+        return writer
+
+    def note(self, key: str, value: Any) -> None:
+        self._many("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value, default=str))])
+
+    def begin_run(self, run: int, seed: int) -> None:
+        self._many("REPLACE INTO runs VALUES (?, ?, 'running')", [(run, seed)])
+        self.commit_if_due()
+
+    def end_run(self, run: int, status: Status) -> None:
+        self._many("UPDATE runs SET status = ? WHERE run = ?", [(status, run)])
+
+    def add_spans(self, run: int, node: int, rows: Sequence[Row]) -> None:
+        self._many(f"INSERT INTO spans VALUES ({run:d}, {node:d}{', ?' * 10})", rows)
+
+    def add_clocks(self, run: int, node: int, rows: Sequence[ClockRow]) -> None:
+        self._many(f"REPLACE INTO clocks VALUES ({run:d}, {node:d}, ?, ?, ?, ?)", rows)
+
+    def recorded_slots(self, run: int, node: int) -> int:
+        query = "SELECT max(start) + slots FROM spans WHERE run = ? AND node = ?"
+        with self._explaining():
+            return self._db.execute(query, (run, node)).fetchone()[0] or 0
+
+    def commit_if_due(self) -> None:
+        if time.monotonic() - self._committed_s > _COMMIT_PERIOD_S:
+            self.commit()
+
+    def commit(self) -> None:
+        with self._explaining():
+            self._db.commit()
+        self._committed_s = time.monotonic()
+
+    def close(self) -> None:
+        try:
+            self.commit()
+        finally:
+            self._db.close()
+
+    def _many(self, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
+        if rows:
+            with self._explaining():
+                self._db.executemany(statement, rows)
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise RunError(
+                f"cannot write {self._path} ({error}); check that its disk has room. "
+                "What was recorded so far is kept"
+            ) from error
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "protocol": str(PROTOCOL_VERSION)}
+    for package in ("airslot", "numpy", "scipy", "pyzmq", "msgpack"):
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            versions[package] = "unknown"
+    return versions

@@ -1,0 +1,96 @@
+"""Starts a run's processes, and leaves none behind, however the controller ends."""
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from node.errors import InputError, RunError
+from node.lifeline import LIFELINE_VARIABLE
+
+MAX_RESTARTS = 3
+_STOP_PATIENCE_S = 3.0
+_LOG_LINES_SHOWN = 12
+# A library's worker threads would multiply by the number of nodes.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class Supervisor:
+    """Use as a context manager. Each process logs to NAME.log in `logs`."""
+
+    def __init__(self, logs: Path) -> None:
+        self.restarts: dict[str, int] = {}
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._logs = logs
+        self._commands: dict[str, list[str]] = {}
+
+    def __enter__(self) -> "Supervisor":
+        self._logs.mkdir(parents=True, exist_ok=True)
+        # Only this process holds the writing end, so even SIGKILL closes it.
+        self._lifeline, self._held = os.pipe()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self._held)
+        os.close(self._lifeline)
+        running = [process for process in self.processes.values() if process.poll() is None]
+        for process in running:
+            process.terminate()
+            process.send_signal(signal.SIGCONT)
+        self.wait(_STOP_PATIENCE_S)
+        for process in running:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+    def start(self, name: str, command: list[str]) -> None:
+        self._commands[name] = command
+        self.restarts.setdefault(name, 0)
+        with self._log_path(name).open("ab") as log:
+            self.processes[name] = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self._logs,  # where no file of the user's can shadow a package
+                env={**_ONE_THREAD, **os.environ, LIFELINE_VARIABLE: str(self._lifeline)},
+                pass_fds=[self._lifeline],
+                start_new_session=True,  # Ctrl-C is for the controller, which ends the run in order
+            )
+
+    def running(self, name: str) -> bool:
+        return self.processes[name].poll() is None
+
+    def wait(self, timeout_s: float) -> None:
+        """Give the processes time to end by themselves."""
+        deadline_s = time.monotonic() + timeout_s
+        for process in self.processes.values():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(0.0, deadline_s - time.monotonic()))
+
+    def check(self) -> None:
+        """Restart any process that was killed, and raise for one that failed by itself."""
+        for name, process in self.processes.items():
+            if not (status := process.poll()):
+                continue
+            if status < 0 and self.restarts[name] < MAX_RESTARTS:
+                self.restarts[name] += 1
+                self.start(name, self._commands[name])
+                continue
+            error = InputError if status == InputError.exit_status else RunError
+            raise error(f"{name} {self._last_words(name, status)}")
+
+    def _last_words(self, name: str, status: int) -> str:
+        log = self._log_path(name)
+        if status < 0:
+            return f"was killed by signal {-status}, {MAX_RESTARTS + 1} times; see {log}"
+        text = log.read_text(errors="replace")
+        _, found, message = f"\n{text}".rpartition("\nerror: ")
+        if found:
+            return f"failed: {message.strip()}"
+        return f"failed; {log} ends:\n" + "\n".join(text.splitlines()[-_LOG_LINES_SHOWN:])
+
+    def _log_path(self, name: str) -> Path:
+        return self._logs / f"{name}.log"
