@@ -1,0 +1,65 @@
+"""Small experiments, and ways to wait for what processes do."""
+
+import json
+import time
+
+from airslot import Experiment
+from node.journal import JournalReader, journal_path
+
+TWO_LINKS = {
+    "name": "two-links",
+    "seed": 1,
+    "slots": 5000,
+    "network": {"nodes": 2, "channels": 2, "max_sharing": 2},
+    "policy": {"name": "magesh-veeravalli", "t0": 20},
+    "channel": {"model": "table", "means": [[[0.9, 0.4], [0.5, 0.2]], [[0.6, 0.3], [0.8, 0.4]]]},
+}
+
+
+def two_links(**tables):
+    """The tables of a small experiment, with some replaced."""
+    return {**TWO_LINKS, **tables}
+
+
+def generated(nodes, channels, max_sharing, **tables):
+    """The same on a system from the paper's generator."""
+    network = {"nodes": nodes, "channels": channels, "max_sharing": max_sharing}
+    return two_links(**{"network": network, "channel": {"model": "paper"}, **tables})
+
+
+def experiment(tables, **changes):
+    """`changes` are keys with __ for the dot."""
+    dotted = {key.replace("__", "."): value for key, value in changes.items()}
+    return Experiment.from_dict(tables).with_changes(dotted)
+
+
+def write_experiment(path, tables):
+    path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in tables.items()))
+    return path
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value)
+
+
+def wait_until(condition, patience_s=120):
+    """For events that show only in files or in /proc. The limit is for a hang, not a target."""
+    deadline_s = time.monotonic() + patience_s
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.02)
+    return outcome
+
+
+def journal_rows(out, node):
+    entries = JournalReader(journal_path(out / "journals", node)).entries()
+    return [row for kind, rows in entries if kind == "spans" for row in rows]
+
+
+def journal_slot(out, node):
+    """How far a node has come."""
+    return sum(row[1] for row in journal_rows(out, node))
