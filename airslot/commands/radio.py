@@ -1,0 +1,72 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from airslot.backends.radio import check_radio_id, radio_backend
+from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
+from airslot.running import membership
+from hw.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
+from hw.peers import servers_of
+from hw.plan import Plan
+from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
+from node.errors import InputError
+
+
+def command(
+    file: File,
+    radio: Annotated[
+        int, Option("--id", metavar="K", help="Which radio this is. Radio K sends for node K.")
+    ],
+    backend: Annotated[str, Option(metavar="air|usrp", help="Virtual air, or this host's USRP.")],
+    listen: Listen = BACKEND_ENDPOINT,
+    beacon: BeaconEndpoint = BEACON_ENDPOINT,
+    mixer: Annotated[str, Option(metavar="ENDPOINT", help="The mixer, on air.")] = MIXER_ENDPOINT,
+    peer_listen: Annotated[
+        str, Option(metavar="ENDPOINT", help="Where to listen for other radios, if any call.")
+    ] = PEER_ENDPOINT,
+    peer: Annotated[
+        list[str] | None,
+        Option(metavar="K=ENDPOINT", help="Radio K's --peer-listen. May be repeated."),
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Captures go in DIR/captures.")] = Path(),
+    keys: KeyFolder = None,
+) -> None:
+    """Run one radio's flowgraph. Started again, it rejoins at the current slot."""
+    experiment, chosen = experiment_from(file), radio_backend(backend)
+    plan, clock = chosen.plan(experiment), experiment.settings.clock
+    check_radio_id(plan, radio)
+    peers = _peers(plan, radio, peer or [])
+    joining = membership(experiment, radio_role(radio), beacon, keys)
+    chosen.check_host(experiment)
+
+    from hw.radio import Endpoints, run_radio  # imports GNU Radio, which is now known to work
+
+    run_radio(
+        plan,
+        radio,
+        joining,
+        Endpoints(listen, peer_listen, peers, mixer),
+        slots=experiment.settings.slots,
+        lease_s=clock.lease_s if clock else float("inf"),
+        captures=out / "captures",
+    )
+
+
+def _peers(plan: Plan, radio: int, options: list[str]) -> dict[int, str]:
+    radios = {str(other): other for other in range(plan.radios)}
+    peers = {}
+    for option in options:
+        other, _, endpoint = option.partition("=")
+        if other not in radios or not endpoint:
+            raise InputError(
+                f"--peer: {option!r} will not do; write K=tcp://HOST:PORT, "
+                f"with K from 0 to {plan.radios - 1}"
+            )
+        peers[radios[other]] = endpoint
+    for needed in sorted(servers_of(plan, radio) - set(peers)):
+        raise InputError(
+            f"radio {radio} has to reach radio {needed}; add --peer {needed}=tcp://HOST:PORT, "
+            "where that radio's --peer-listen is"
+        )
+    return peers

@@ -1,0 +1,65 @@
+#!/bin/sh
+# Installs Debian's or Ubuntu's GNU Radio, and this checkout of airslot in an environment that
+# imports it. Running it again only does what is still missing.
+#
+#   deploy/setup-radio.sh VENV_DIR [EXTRAS]      EXTRAS: such as capture, all, or dev (editable)
+set -eu
+
+fail() {
+    echo "error: $1" >&2
+    exit "${2:-1}"
+}
+
+case "$#:${1:-}" in
+[12]:[!-]*) ;;
+*) fail "usage: deploy/setup-radio.sh VENV_DIR [EXTRAS]" 2 ;;
+esac
+venv=$1
+extras=${2:-}
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+python=/usr/bin/python3 # GNU Radio imports in the distribution's Python alone
+
+command -v apt-get >/dev/null ||
+    fail "this script needs Debian or Ubuntu; docs/radios.md says what to do elsewhere"
+
+if [ -e "$venv/pyvenv.cfg" ]; then
+    [ "$(readlink -f "$venv/bin/python")" = "$(readlink -f $python)" ] ||
+        fail "$venv was not made by $python, so it cannot import GNU Radio; remove it or name another" 2
+elif [ -n "$(ls -A "$venv" 2>/dev/null)" ]; then
+    fail "$venv is in use and is not a Python environment; name another folder" 2
+fi
+
+missing=
+for package in gnuradio python3-venv; do
+    dpkg-query -W -f '${Status}' $package 2>/dev/null | grep -q 'ok installed' ||
+        missing="$missing $package"
+done
+if [ -n "$missing" ]; then
+    sudo=
+    if [ "$(id -u)" -ne 0 ]; then
+        command -v sudo >/dev/null || fail "as root, run: apt-get install$missing"
+        sudo=sudo
+    fi
+    apt="$sudo env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300"
+    $apt update
+    # shellcheck disable=SC2086 # one word a package
+    $apt install -y --no-install-recommends $missing
+fi
+
+$python -m venv --system-site-packages "$venv"
+
+# GNU Radio was compiled against the distribution's numpy, and one built for 1 fails with 2.
+# The environment's own pip.conf keeps later installs to that as well.
+venv=$(cd "$venv" && pwd)
+major=$($python -I -c 'import numpy; print(numpy.__version__.split(".")[0])')
+echo "numpy<$((major + 1))" >"$venv/constraints.txt"
+constraints=$($python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$venv/constraints.txt")
+"$venv/bin/python" -m pip config --quiet --site set install.constraint "$constraints"
+
+set -- "$checkout${extras:+[$extras]}"
+[ "$extras" != dev ] || set -- --editable "$@"
+"$venv/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$constraints" "$@"
+
+"$venv/bin/python" -I -c '
+from hw.installation import gnuradio_version
+print("airslot is installed with GNU Radio", gnuradio_version())'

@@ -1,0 +1,61 @@
+"""The virtual-air front end: bursts go to the mixer over ZeroMQ, and windows come back."""
+
+from typing import Any
+
+import numpy as np
+
+from hw.blocks import BurstSink, BurstSource
+from hw.front_end import SENT, Gone, Verdict
+from hw.grid import air_time
+from hw.loop import Loop
+from hw.messages import MIXER_ROLE, SAMPLE_BYTES, Burst, Mixed, Receipt, Want
+from hw.plan import Plan
+from hw.waveform import Samples
+from node.contract.follower import Follower
+from node.contract.keys import Keys
+from node.contract.messages import Decoder
+from node.contract.sockets import Client
+
+
+class AirFrontEnd:
+    continuous = False
+
+    def __init__(
+        self, plan: Plan, radio: int, mixer: str, keys: Keys | None, follower: Follower
+    ) -> None:
+        self._plan = plan
+        self._radio = radio
+        self._follower = follower
+        self._client = Client[Receipt | Mixed](mixer, Decoder(Receipt, Mixed), keys, MIXER_ROLE)
+        self.sink: Any = BurstSink(plan.rate_hz, self._post) if radio < plan.links else None
+        listens = radio in plan.receivers
+        self.source: Any = BurstSource("rx_time", plan.rate_hz, plan.window) if listens else None
+
+    def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
+        self._loop, self._verdict, self._gone = loop, verdict, gone
+        loop.watch(self._client.socket, self._receive)
+        return [block for block in (self.sink, self.source) if block is not None]
+
+    def sample_at(self, monotonic_ns: int) -> int:
+        return air_time(self._plan, self._follower, self._follower.estimate.beacon_ns(monotonic_ns))
+
+    def want(self, first: int, count: int) -> None:
+        self._client.send(Want(self._follower.run, self._radio, first))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _post(self, start: int, samples: Samples) -> None:
+        burst = Burst(self._follower.run, self._radio, start, samples.tobytes())
+        self._loop.post(self._client.send, burst)
+
+    def _receive(self) -> None:
+        message = self._client.receive(0)
+        if message is None or message.run != self._follower.run:
+            return
+        if isinstance(message, Receipt):
+            self._verdict(message.start, SENT if message.on_time else "late-burst")
+        elif self.source is not None and len(message.samples) == SAMPLE_BYTES * self._plan.window:
+            self.source.play(message.first, np.frombuffer(message.samples, "<c8"))
+        else:
+            self._gone(message.first)

@@ -1,0 +1,153 @@
+"""The Python blocks at the ends of the flowgraph. Time is a whole number of samples."""
+
+import queue
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from hw.waveform import Samples
+
+LENGTH_TAG = "burst_length"
+_LENGTH = pmt.intern(LENGTH_TAG)
+_DONE = -1
+
+
+def time_tag(sample: int, rate_hz: int) -> Any:
+    """Whole seconds and a fraction: one double would lose a sample at today's Unix time."""
+    seconds, rest = divmod(sample, rate_hz)
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(rest / rate_hz))
+
+
+def to_samples(seconds: int, fraction: float, rate_hz: int) -> int:
+    return seconds * rate_hz + round(fraction * rate_hz)
+
+
+class _Block(gr.sync_block):  # type: ignore[misc]
+    """Keeps its exception for the watchdog. GNU Radio would end the thread and carry on."""
+
+    failure: Exception | None = None
+
+    def work(self, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> int:
+        try:
+            return self._work((inputs or outputs)[0])
+        except Exception as error:
+            self.failure = error
+            return _DONE
+
+    def _work(self, buffer: Samples) -> int:
+        raise NotImplementedError
+
+
+class BurstSource(_Block):
+    """Plays queued bursts, each tagged with its length and time."""
+
+    def __init__(self, time_key: str, rate_hz: int, longest: int) -> None:
+        super().__init__("airslot burst source", None, [np.complex64])
+        self.queued = 0  # samples, ever
+        self._time_key = pmt.intern(time_key)
+        self._rate_hz = rate_hz
+        self._bursts: queue.SimpleQueue[tuple[int, Samples] | None] = queue.SimpleQueue()
+        self._rest: Samples = np.empty(0, np.complex64)
+        self.gateway.set_min_output_buffer(8 * longest)
+
+    def play(self, start: int, samples: Samples) -> None:
+        self.queued += len(samples)
+        self._bursts.put((start, samples))
+
+    def finish(self) -> None:
+        self._bursts.put(None)
+
+    def _work(self, buffer: Samples) -> int:
+        if not len(self._rest):
+            # Wait here: after a call that returns nothing, the scheduler sleeps up to 250 ms.
+            if (burst := self._bursts.get()) is None:
+                return _DONE
+            start, self._rest = burst
+            block = self.gateway
+            at = block.nitems_written(0)
+            block.add_item_tag(0, at, self._time_key, time_tag(start, self._rate_hz))
+            block.add_item_tag(0, at, _LENGTH, pmt.from_long(len(self._rest)))
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+
+class StreamSink(_Block):
+    """Hands on each unbroken run of samples, with the time of its first.
+
+    `take` may return how many more samples it needs. The scheduler then holds the rest back, so a
+    device's small packets cost no Python.
+    """
+
+    def __init__(self, time_key: str, rate_hz: int, take: Callable[[int, Samples], int]) -> None:
+        super().__init__("airslot stream sink", [np.complex64], None)
+        self._time_key = pmt.intern(time_key)
+        self._rate_hz = rate_hz
+        self._take = take
+        self._next: int | None = None  # unknown until the first tag
+
+    def _work(self, buffer: Samples) -> int:
+        block = self.gateway
+        first = block.nitems_read(0)
+        done = 0
+        tags = block.get_tags_in_range(0, first, first + len(buffer), self._time_key)
+        for tag in sorted(tags, key=lambda tag: tag.offset):
+            self._hand_on(buffer[done : tag.offset - first])
+            done = tag.offset - first
+            seconds, fraction = pmt.tuple_ref(tag.value, 0), pmt.tuple_ref(tag.value, 1)
+            self._next = to_samples(pmt.to_uint64(seconds), pmt.to_double(fraction), self._rate_hz)
+        block.set_output_multiple(max(1, self._hand_on(buffer[done:])))
+        return len(buffer)
+
+    def _hand_on(self, samples: Samples) -> int:
+        if self._next is None or not len(samples):
+            return 1
+        first, self._next = self._next, self._next + len(samples)
+        return self._take(first, samples.copy())
+
+
+class BurstSink(_Block):
+    """Gathers each tagged burst whole, as a device would."""
+
+    def __init__(self, rate_hz: int, take: Callable[[int, Samples], None]) -> None:
+        super().__init__("airslot burst sink", [np.complex64], None)
+        self._rate_hz = rate_hz
+        self._take = take
+        self._start = self._filled = 0
+        self._burst: Samples = np.empty(0, np.complex64)
+
+    def _work(self, buffer: Samples) -> int:
+        if self._filled == len(self._burst):
+            first = self.gateway.nitems_read(0)
+            found = self.gateway.get_tags_in_range(0, first, first + 1)
+            tags = {pmt.symbol_to_string(tag.key): tag.value for tag in found}
+            seconds, fraction = (pmt.tuple_ref(tags["tx_time"], part) for part in (0, 1))
+            self._start = to_samples(pmt.to_uint64(seconds), pmt.to_double(fraction), self._rate_hz)
+            self._burst, self._filled = np.empty(pmt.to_long(tags[LENGTH_TAG]), np.complex64), 0
+        count = min(len(buffer), len(self._burst) - self._filled)
+        self._burst[self._filled : self._filled + count] = buffer[:count]
+        self._filled += count
+        if self._filled == len(self._burst):
+            self._take(self._start, self._burst)
+        return count
+
+
+class MessageSink(gr.basic_block):  # type: ignore[misc]
+    """Calls `take` with each message on its port, "in"."""
+
+    failure: Exception | None = None
+
+    def __init__(self, take: Callable[[Any], None]) -> None:
+        super().__init__("airslot message sink", None, None)
+        self._take = take
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.handle)
+
+    def handle(self, message: Any) -> None:
+        try:
+            self._take(message)
+        except Exception as error:
+            self.failure = error

@@ -1,0 +1,110 @@
+"""Chosen slots as one SigMF recording: a capture segment a slot, and an annotation a burst."""
+
+import logging
+from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from hw.listener import Request
+from hw.plan import Plan
+from hw.receiver import Reception
+from hw.waveform import Samples
+from node.errors import InputError
+
+log = logging.getLogger(__name__)
+
+EXTENSION = {"name": "airslot", "version": "1.0.0", "optional": True}
+
+
+def require_sigmf() -> None:
+    if find_spec("sigmf") is None:
+        raise InputError("radio.capture needs the sigmf package; pip install 'airslot[capture]'")
+
+
+class Capture:
+    """Samples are written as they come. The description, which is slow, waits for `close`."""
+
+    def __init__(self, plan: Plan, radio: int, slots: list[int], folder: Path) -> None:
+        require_sigmf()
+        self._plan = plan
+        self._radio = radio
+        self._slots = set(slots)
+        self._offsets: dict[int, int] = {}  # of each slot in the file
+        self._segments: list[tuple[int, dict[str, Any]]] = []
+        self._bursts: dict[tuple[int, int], tuple[int, dict[str, Any]]] = {}
+        # A restarted radio starts a new recording beside its old one.
+        stems = (f"radio-{radio}" + (f"-{number}" if number > 1 else "") for number in count(1))
+        paths = (folder / f"{stem}.sigmf-data" for stem in stems)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._path = next(path for path in paths if not path.exists())
+            self._file = self._path.open("xb", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot write captures in {folder} ({error.strerror})") from error
+
+    def add(self, request: Request, reception: Reception, samples: Samples) -> None:
+        plan, slot = self._plan, request.slot
+        if slot not in self._slots or not (slot in self._offsets or self._write(request, samples)):
+            return
+        centre_hz = plan.settings.center_hz + plan.offsets_hz[request.channel]
+        start = round(reception.start) if reception.found else plan.tolerance
+        self._bursts[slot, request.link] = (
+            self._offsets[slot] + start,
+            {
+                "core:label": f"link {request.link}, slot {slot}",
+                "core:freq_lower_edge": centre_hz - plan.waveform.bandwidth_hz / 2,
+                "core:freq_upper_edge": centre_hz + plan.waveform.bandwidth_hz / 2,
+                "airslot:link": request.link,
+                "airslot:slot": slot,
+                "airslot:channel": request.channel,
+                "airslot:decoded": reception.decoded,
+                "airslot:sinr_db": round(reception.sinr_db, 2),
+                "airslot:frequency_error_hz": round(reception.frequency_error_hz, 1),
+                "airslot:good_blocks": reception.good_blocks,
+                "airslot:bit_errors": reception.bit_errors,
+            },
+        )
+
+    def close(self) -> None:
+        from sigmf import SigMFFile
+
+        try:
+            self._file.truncate(8 * self._plan.window * len(self._segments))
+            self._file.close()
+            if not self._segments:
+                self._path.unlink()
+                return
+            description = {
+                "core:datatype": "cf32_le",
+                "core:sample_rate": self._plan.rate_hz,
+                "core:recorder": "airslot",
+                "core:description": f"slots heard by radio {self._radio}",
+                "core:extensions": [EXTENSION],
+            }
+            recording = SigMFFile(data_file=str(self._path), global_info=description)
+            for offset, fields in self._segments:
+                recording.add_capture(offset, fields)
+            for offset, fields in self._bursts.values():
+                recording.add_annotation(offset, self._plan.waveform.samples, fields)
+            recording.tofile(str(self._path.with_suffix(".sigmf-meta")))
+        except OSError as error:
+            log.warning("cannot describe the capture %s (%s)", self._path, error.strerror)
+
+    def _write(self, request: Request, samples: Samples) -> bool:
+        """A full disk ends the capture, not the run."""
+        try:
+            if self._file.write(samples.tobytes()) != samples.nbytes:
+                raise OSError(0, "the disk is full")
+        except OSError as error:
+            log.warning("capture stopped at slot %d (%s)", request.slot, error.strerror)
+            self._slots.clear()
+            return False
+        offset = self._offsets[request.slot] = len(self._segments) * self._plan.window
+        fields = {
+            "core:frequency": self._plan.settings.center_hz,
+            "core:global_index": request.first,
+            "airslot:slot": request.slot,
+        }
+        self._segments.append((offset, fields))
+        return True

@@ -1,0 +1,96 @@
+"""The flowgraph and its watchdog.
+
+    burst source -> front end's sink            front end's source -> stream sink -> listener
+
+Nothing stands between the burst source and the sink: a filter there would hold back a burst's tail.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+
+from gnuradio import gr
+
+from hw.blocks import BurstSource, StreamSink
+from hw.front_end import FrontEnd, Gone, Verdict
+from hw.loop import Loop
+from hw.plan import Plan
+from hw.waveform import Samples
+from node.errors import RunError
+
+STALL_S = 2.0  # how long a stream may stand still, beyond the bursts that are queued ahead
+_CHECK_S = 0.1
+
+
+class Flowgraph:
+    """Use as a context manager. It holds every block: GNU Radio crashes if one is collected."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        front_end: FrontEnd,
+        loop: Loop,
+        *,
+        samples: Callable[[int, Samples], int],
+        verdict: Verdict,
+        gone: Gone,
+    ) -> None:
+        self._front_end = front_end
+        self._top = gr.top_block("airslot radio", catch_exceptions=True)
+        self._bursts = BurstSource("tx_time", plan.rate_hz, plan.waveform.samples)
+        self._stream = StreamSink("rx_time", plan.rate_hz, samples)
+        if front_end.sink is not None:
+            self._top.connect(self._bursts, front_end.sink)
+        if front_end.source is not None:
+            self._top.connect(front_end.source, self._stream)
+        others = front_end.attach(self._top, loop, verdict, gone)
+        self._blocks = [self._bursts, self._stream, *others]
+        self._patience_s = STALL_S + plan.settings.queue_slots * plan.slot / plan.rate_hz
+        self._checked_s = time.monotonic()
+        self._progress: dict[str, tuple[int, float]] = {}
+
+    def __enter__(self) -> "Flowgraph":
+        self._top.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for block in self._blocks:
+            if isinstance(block, BurstSource):
+                block.finish()
+        # A wedged device must not keep the process from reporting why it ended.
+        stopper = threading.Thread(target=self._stop, daemon=True)
+        stopper.start()
+        stopper.join(STALL_S)
+
+    def transmit(self, start: int, samples: Samples) -> None:
+        self._bursts.play(start, samples)
+
+    def check(self) -> None:
+        """Raise `RunError` if a block has died. Call this often."""
+        now_s = time.monotonic()
+        if now_s - self._checked_s < _CHECK_S:
+            return
+        # Time for which the whole process stood still is not held against a block.
+        elapsed_s, self._checked_s = min(now_s - self._checked_s, 3 * _CHECK_S), now_s
+        for block in self._blocks:
+            if block.failure is not None:
+                raise RunError(f"the flowgraph's {block.name()} died: {block.failure!r}")
+        if self._front_end.sink is not None:
+            sent = self._front_end.sink.nitems_read(0)
+            self._expect("taking bursts", sent, elapsed_s * (sent < self._bursts.queued))
+        if self._front_end.source is not None and self._front_end.continuous:
+            self._expect("giving samples", self._stream.gateway.nitems_read(0), elapsed_s)
+
+    def _expect(self, duty: str, count: int, elapsed_s: float) -> None:
+        before, still_s = self._progress.get(duty, (count, 0.0))
+        still_s = still_s + elapsed_s if count == before else 0.0
+        self._progress[duty] = count, still_s
+        if still_s > self._patience_s:
+            raise RunError(
+                f"the device stopped {duty} {still_s:.1f} s ago, so the flowgraph was ended; "
+                "check its power and its cable, and start this radio again"
+            )
+
+    def _stop(self) -> None:
+        self._top.stop()
+        self._top.wait()

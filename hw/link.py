@@ -1,0 +1,127 @@
+"""One link's slots: from the node's dwells to bursts, and from what was heard to its ledger."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hw.front_end import SENT
+from hw.messages import Heard
+from hw.plan import Plan
+from hw.timing import Timing
+from hw.transmitter import Ticket, Transmitter
+from node.contract.service import Service
+
+PATIENCE_S = 0.5  # for the device's report and the receiver's; gr-uhd's may lag by 0.2 s
+_RESEND_S = 1.0
+_BLANK = np.zeros(1, np.complex64)
+
+
+@dataclass
+class _Flight:
+    """A slot that has been planned and not yet settled."""
+
+    channel: int | None
+    missed: str | None = None
+    ticket: Ticket | None = None
+    heard: Heard | None = None
+
+
+class Link:
+    def __init__(
+        self,
+        plan: Plan,
+        link: int,
+        service: Service,
+        timing: Timing,
+        transmitter: Transmitter,
+        announce: Callable[[int, int], None],
+    ) -> None:
+        """`announce` tells the link's receiver of a slot and a channel."""
+        self._plan = plan
+        self._link = link
+        self._service = service
+        self._ledger = service.ledgers[link]
+        self._timing = timing
+        self._transmitter = transmitter
+        self._announce = announce
+        self._flights: dict[int, _Flight] = {}
+        self._progress_s = time.monotonic()
+
+    def hear(self, heard: Heard) -> None:
+        flight = self._flights.get(heard.slot)
+        if flight is not None and (heard.link, heard.channel) == (self._link, flight.channel):
+            flight.heard = heard
+
+    def advance(self, now: int | None) -> None:
+        """Settle what is known, and queue what is due. `now` is None in virtual time."""
+        self._settle(now)
+        ledger = self._ledger
+        if now is None and time.monotonic() - self._progress_s > _RESEND_S:
+            # Virtual time waits for everyone, so a restarted mixer or receiver must be told again.
+            self._flights.clear()
+            self._progress_s = time.monotonic()
+        present = ledger.slot if now is None else self._service.open_slot
+        asked = ledger.queue[-1][0] if ledger.queue else ledger.slot
+        for slot in range(ledger.slot, min(asked, present + self._plan.settings.queue_slots)):
+            if slot not in self._flights:
+                self._flights[slot] = self._launch(slot, now)
+
+    def _launch(self, slot: int, now: int | None) -> _Flight:
+        channel, start = self._ledger.channel_at(slot), self._timing.grid.start(slot)
+        if channel is None:
+            blank = self._transmitter.transmit(start, _BLANK) if now is None else None
+            return _Flight(None, ticket=blank)
+        if now is not None:
+            if slot < self._service.open_slot:
+                return _Flight(channel, "backend-late")
+            if reason := self._service.muted(self._link):
+                return _Flight(channel, reason)
+            if not self._timing.locked:
+                return _Flight(channel, "no-sync")
+            self._timing.send_sync(slot - 1, now)
+        burst = self._plan.waveform.modulate(self._link, slot, self._plan.offsets_hz[channel])
+        ticket = self._transmitter.transmit(start, burst)
+        self._announce(slot, channel)
+        return _Flight(channel, ticket=ticket)
+
+    def _settle(self, now: int | None) -> None:
+        ledger = self._ledger
+        while ledger.queue and (flight := self._flights.get(slot := ledger.slot)):
+            end = self._timing.grid.start(slot) + self._plan.waveform.samples
+            overdue = now is not None and now > end + self._plan.samples(PATIENCE_S)
+            if flight.ticket is None and now is not None and now < end:
+                break
+            if (outcome := _outcome(flight, overdue)) is None:
+                break
+            if flight.channel != ledger.channel_at(slot):
+                outcome = "restart"  # a restarted node chose differently, too late
+            if isinstance(outcome, str):
+                ledger.settle(slot, 1, missed=outcome)
+            else:
+                ledger.settle(slot, 1, (outcome, outcome * outcome, int(outcome == 0), 0, 0.0))
+            self._progress_s = time.monotonic()
+        for slot in [slot for slot in self._flights if slot < ledger.slot]:
+            del self._flights[slot]
+
+
+def _outcome(flight: _Flight, overdue: bool) -> float | str | None:
+    """A reward, the reason for a missed slot, or None while that is not yet known.
+
+    Zero is a signal to a policy, so it is given only for a burst that is known to have gone out.
+    """
+    if flight.ticket is None:
+        return flight.missed or 0.0
+    verdict, heard = flight.ticket.verdict, flight.heard
+    if verdict not in (None, SENT):
+        return verdict
+    if flight.channel is None:
+        return 0.0 if verdict else None
+    if heard is None:
+        return "receiver-lost" if overdue else None
+    if heard.missed:
+        return heard.missed
+    if verdict or heard.whole or (overdue and heard.decoded):
+        return heard.reward
+    return "unconfirmed" if overdue else None

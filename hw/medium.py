@@ -1,0 +1,119 @@
+"""The physics of the virtual air: what each radio hears is the sum of what all of them send.
+
+The medium sees only samples. It is never told a burst's channel: path gains are a filter.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hw.plan import NS_PER_S, Plan
+from hw.waveform import AMPLITUDE, Samples, delay_spectrum, tone
+
+_MARGIN = 64  # samples either side of a burst, for the ringing of a fractional delay
+
+
+@dataclass
+class Emission:
+    """A burst on the air."""
+
+    radio: int
+    start: float  # in samples of true time
+    samples: Samples
+    ppm: float  # the carrier's error
+    spectrum: Samples | None = None
+    arrivals: dict[int, tuple[int, Samples]] = field(default_factory=dict)  # by receiving radio
+
+
+class Medium:
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self._plan = plan
+        self._seed = seed
+        self._gains = (10 ** (plan.path_gains_db() / 20)).astype(np.float32)
+        self._delays = plan.path_delays_ns() * plan.rate_hz / NS_PER_S
+        self._channel_of_bin: dict[int, NDArray[np.intp]] = {}
+
+    def hear(
+        self,
+        radio: int,
+        emissions: Iterable[Emission],
+        first: int,
+        count: int,
+        *,
+        ppm: float,
+        slot: int,
+        pace: float = 1.0,
+    ) -> Samples:
+        """`count` samples at `radio`, whose sample n is taken at true time n / `pace`."""
+        random = np.random.default_rng([self._seed, radio, first % 2**63])
+        heard = self._noise(random, count, self._plan.settings.air.noise_db)
+        self._interfere(heard, random, radio, slot)
+        for emission in emissions:
+            due = (emission.start + self._delays[emission.radio, radio]) * pace
+            if due - _MARGIN >= first + count or due + len(emission.samples) + _MARGIN <= first:
+                continue
+            if radio not in emission.arrivals:
+                emission.arrivals[radio] = self._arrival(emission, radio, due, ppm)
+            start, samples = emission.arrivals[radio]
+            low, high = max(start, first), min(start + len(samples), first + count)
+            if low < high:
+                heard[low - first : high - first] += samples[low - start : high - start]
+        return heard
+
+    def _arrival(
+        self, emission: Emission, radio: int, due: float, ppm: float
+    ) -> tuple[int, Samples]:
+        """The burst as `radio` gets it, and the sample at which it begins."""
+        length = len(emission.samples) + 2 * _MARGIN
+        if emission.spectrum is None:
+            emission.spectrum = fft.fft(emission.samples, fft.next_fast_len(length))
+        bins = len(emission.spectrum)
+        start = math.floor(due) - _MARGIN
+        spectrum = emission.spectrum * delay_spectrum(due - start, bins)
+        spectrum *= self._gains[emission.radio, radio].take(self._channels(bins))
+        samples = fft.ifft(spectrum, overwrite_x=True)[:length]
+        offset = (emission.ppm - ppm) / 1e6 * self._plan.settings.center_hz / self._plan.rate_hz
+        # Oscillators are not in phase: the golden ratio spreads phases without a random stream.
+        phase = (start + 7 * emission.radio + 13 * radio) % 2**20 * 0.6180339887 % 1
+        samples *= tone(offset, length, phase)
+        return start, samples
+
+    def _channels(self, bins: int) -> NDArray[np.intp]:
+        """The nearest channel to each bin of an FFT."""
+        if bins not in self._channel_of_bin:
+            offsets_hz = np.array(self._plan.offsets_hz)
+            borders_hz = (offsets_hz[1:] + offsets_hz[:-1]) / 2
+            bins_hz = fft.fftfreq(bins, 1 / self._plan.rate_hz)
+            self._channel_of_bin[bins] = np.searchsorted(borders_hz, bins_hz)
+        return self._channel_of_bin[bins]
+
+    def _noise(self, random: np.random.Generator, count: int, power_db: float) -> Samples:
+        """White noise with `power_db` in each chip rate of bandwidth."""
+        power = AMPLITUDE**2 * 10 ** (power_db / 10) * self._plan.waveform.samples_per_chip
+        noise = random.standard_normal(2 * count, np.float32)
+        noise *= np.float32((power / 2) ** 0.5)
+        return noise.view(np.complex64)
+
+    def _interfere(
+        self, heard: Samples, random: np.random.Generator, radio: int, slot: int
+    ) -> None:
+        for index, source in enumerate(self._plan.settings.air.interferers):
+            if slot < source.start_slot or (
+                source.end_slot is not None and slot >= source.end_slot
+            ):
+                continue
+            if source.radios is not None and radio not in source.radios:
+                continue
+            # Its own stream, so that every radio sees it on in the same slots.
+            if np.random.default_rng([self._seed, index, slot, 1]).random() >= source.duty:
+                continue
+            bins = fft.next_fast_len(len(heard))
+            bins_hz = fft.fftfreq(bins, 1 / self._plan.rate_hz)
+            distance_hz = np.abs(bins_hz - self._plan.offsets_hz[source.channel])
+            spectrum = self._noise(random, bins, source.power_db)
+            spectrum[distance_hz > self._plan.waveform.bandwidth_hz / 2] = 0
+            heard += fft.ifft(spectrum, norm="ortho")[: len(heard)]

@@ -1,0 +1,92 @@
+"""What radios say to each other and to the mixer, framed like the node's contract."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from hw.plan import MAX_BURST_SAMPLES
+from node.contract.messages import Count, Name, Reason
+
+MIXER_ROLE = "mixer"
+PEER_ENDPOINT = "tcp://127.0.0.1:5752"
+MIXER_ENDPOINT = "tcp://127.0.0.1:5753"
+SAMPLE_BYTES = 8  # little-endian float32 I, then Q
+MAX_AIR_FRAME_BYTES = SAMPLE_BYTES * MAX_BURST_SAMPLES + 1024
+
+Flag = Annotated[bool, Field(strict=True)]
+Reward = Annotated[float, Field(strict=True, ge=0, le=1)]
+Blob = Annotated[bytes, Field(strict=True)]
+Slot = Annotated[int, Field(strict=True, gt=-(1 << 44), lt=1 << 44)]  # negative before the run
+
+
+def radio_role(radio: int) -> str:
+    return f"radio-{radio}"
+
+
+class Listen(NamedTuple):
+    """A link's transmitter to its receiver: a burst is coming."""
+
+    run: Name
+    link: Count
+    slot: Count
+    channel: Count
+
+
+class Heard(NamedTuple):
+    """The receiver's answer, which goes to that transmitter alone."""
+
+    run: Name
+    link: Count
+    slot: Count
+    channel: Count
+    missed: Reason | None
+    reward: Reward
+    decoded: Flag
+    whole: Flag  # every block passed its CRC
+
+
+class When(NamedTuple):
+    """A radio on a shared PPS to radio 0: where is the slot grid?"""
+
+    run: Name
+
+
+class Mark(NamedTuple):
+    """Radio 0's answer: a slot, and the sample of its second at which that slot starts."""
+
+    run: Name
+    slot: Slot
+    sample: Count
+
+
+class Burst(NamedTuple):
+    """A radio to the mixer. In virtual time a silent slot is a burst of one zero."""
+
+    run: Name
+    radio: Count
+    start: Count
+    samples: Blob
+
+
+class Receipt(NamedTuple):
+    """The mixer's verdict on the burst that starts at `start`."""
+
+    run: Name
+    start: Count
+    on_time: Flag
+
+
+class Want(NamedTuple):
+    """A radio to the mixer: send the window that starts at `first`, once it has passed."""
+
+    run: Name
+    radio: Count
+    first: Count
+
+
+class Mixed(NamedTuple):
+    """That window. It is empty if the mixer no longer has it."""
+
+    run: Name
+    first: Count
+    samples: Blob

@@ -1,0 +1,158 @@
+"""The mixer process: takes every radio's bursts, and gives each receiver their sum.
+
+In virtual time a slot is mixed once every transmitter has reached it. In real time it is mixed when
+it has passed, and a burst that comes after its own start is dropped, as a device would drop it.
+"""
+
+import logging
+from contextlib import closing
+
+import numpy as np
+
+from hw.grid import air_grid, air_time
+from hw.loop import ask_for_priority, needed
+from hw.medium import Emission, Medium
+from hw.messages import (
+    SAMPLE_BYTES,
+    Burst,
+    Mixed,
+    Receipt,
+    Want,
+    radio_role,
+)
+from hw.plan import Plan
+from node.contract.follower import Follower, Membership
+from node.contract.messages import BadFrameError, Decoder
+from node.contract.sockets import Server
+
+log = logging.getLogger(__name__)
+
+_MEMORY_SLOTS = 40  # either side of the present; more than twice the longest queue
+_IDLE_S = 0.05
+
+
+def run_mixer(plan: Plan, seed: int, membership: Membership, endpoint: str) -> None:
+    server = Server[Burst | Want](endpoint, Decoder(Burst, Want), membership.keys)
+    if plan.slot_ns is not None:
+        ask_for_priority()
+    with closing(server), Follower(membership) as follower:
+        mixer = Mixer(plan, seed, server, follower)
+        follower.wait_for_start()
+        follower.finish()  # it has no slots of its own to hold the run open for
+        while needed(follower):
+            mixer.turn()
+        if server.dropped:
+            log.warning("dropped %d bad frames; the last: %s", server.dropped, server.last_problem)
+
+
+class Mixer:
+    def __init__(
+        self, plan: Plan, seed: int, server: Server[Burst | Want], follower: Follower
+    ) -> None:
+        self._plan = plan
+        self._server = server
+        self._follower = follower
+        self._medium = Medium(plan, seed)
+        self._grid = air_grid(plan)
+        self._ppm = plan.settings.air.ppm or [0.0] * plan.radios
+        self._peers: dict[int, bytes] = {}
+        self._bursts: dict[int, dict[int, Emission]] = {}  # by slot, then radio
+        self._reached = [-1] * plan.links  # the last slot that each transmitter has sent
+        self._whole_from = 0  # after a restart, earlier slots lack some transmitter's bursts
+        self._wanted: set[tuple[int, int]] = set()  # slot and radio
+        self._unanswered: set[tuple[int, int]] = set()  # bursts, likewise
+
+    def turn(self) -> None:
+        """Wait for one message or for the next window to pass, and send all that is then due."""
+        if received := self._server.receive(self._wait_s()):
+            peer, role, message = received
+            if problem := self._problem(role, message):
+                self._server.drop(BadFrameError(problem))
+            else:
+                self._peers[message.radio] = peer
+                self._take(message)
+        passed = self._passed()
+        for slot, radio in sorted(due for due in self._unanswered if due[0] <= passed):
+            self._unanswered.remove((slot, radio))
+            self._send(radio, Receipt(self._follower.run, self._grid.start(slot), True))
+        for slot, radio in sorted(due for due in self._wanted if due[0] <= passed):
+            self._wanted.remove((slot, radio))
+            self._mix(slot, radio, forgotten=slot < max(self._whole_from, passed - _MEMORY_SLOTS))
+        for slot in [slot for slot in self._bursts if slot < passed - _MEMORY_SLOTS]:
+            del self._bursts[slot]
+
+    def _take(self, message: Burst | Want) -> None:
+        slot, radio = self._slot_of(message), message.radio
+        if isinstance(message, Want):
+            self._wanted.add((slot, radio))
+        elif self._plan.slot_ns and self._now() > message.start:
+            self._send(radio, Receipt(self._follower.run, message.start, False))
+        else:
+            samples = np.frombuffer(message.samples, "<c8")
+            if len(samples) > 1:
+                emission = Emission(radio, message.start, samples, self._ppm[radio])
+                self._bursts.setdefault(slot, {})[radio] = emission
+            if self._reached[radio] < 0 and self._plan.slot_ns is None:
+                self._whole_from = max(self._whole_from, slot)
+            self._reached[radio] = max(self._reached[radio], slot)
+            self._unanswered.add((slot, radio))
+
+    def _mix(self, slot: int, radio: int, forgotten: bool) -> None:
+        first = self._grid.start(slot) - self._plan.tolerance
+        samples = b""
+        if not forgotten:
+            # In the order of the radios, so that rounding does not depend on who came first.
+            bursts = [burst for _, burst in sorted(self._bursts.get(slot, {}).items())]
+            samples = self._medium.hear(
+                radio, bursts, first, self._plan.window, ppm=self._ppm[radio], slot=slot
+            ).tobytes()
+            for burst in bursts:
+                burst.arrivals.clear()
+        self._send(radio, Mixed(self._follower.run, first, samples))
+
+    def _passed(self) -> int:
+        """The last slot to which nothing more can be added."""
+        if self._plan.slot_ns is None:
+            return min(self._reached)
+        return self._grid.slot_at(self._now() - self._plan.window + self._plan.tolerance)
+
+    def _wait_s(self) -> float:
+        if self._plan.slot_ns is None or not (self._wanted or self._unanswered):
+            return _IDLE_S
+        slot, _ = min(self._wanted | self._unanswered)
+        end = self._grid.start(slot) + self._plan.window - self._plan.tolerance
+        return min(_IDLE_S, (end - self._now()) / self._plan.rate_hz)
+
+    def _now(self) -> int:
+        return air_time(self._plan, self._follower, self._follower.now_ns())
+
+    def _slot_of(self, message: Burst | Want) -> int:
+        start = (
+            message.start if isinstance(message, Burst) else message.first + self._plan.tolerance
+        )
+        return self._grid.slot_at(start)
+
+    def _problem(self, role: str | None, message: Burst | Want) -> str | None:
+        plan, radio = self._plan, message.radio
+        if message.run != self._follower.run:
+            return "it belongs to another run"
+        if radio >= (plan.links if isinstance(message, Burst) else plan.radios):
+            return f"radio {radio} has no such part in this run"
+        if role not in (None, radio_role(radio)):
+            return f"the key of {role} spoke for radio {radio}"
+        # Just after this mixer's restart in virtual time, it does not know where the run is.
+        known = plan.slot_ns is not None or min(self._reached) >= 0
+        if known and self._slot_of(message) > self._passed() + _MEMORY_SLOTS:
+            return "its slot is too far ahead"
+        if len(self._wanted) + len(self._unanswered) > 4 * _MEMORY_SLOTS * plan.radios:
+            return "too much is waiting already"
+        if isinstance(message, Burst):
+            count, rest = divmod(len(message.samples), SAMPLE_BYTES)
+            if rest or count > plan.waveform.samples:
+                return "its samples are not a burst"
+            if not np.abs(np.frombuffer(message.samples, "<f4")).max(initial=0) <= 1:
+                return "its samples are beyond full scale"
+        return None
+
+    def _send(self, radio: int, message: Receipt | Mixed) -> None:
+        self._server.send(self._peers[radio], message)

@@ -1,0 +1,183 @@
+"""Keeping the slot grid on a device's clock.
+
+With `network` timing every radio follows the beacon by itself. Otherwise radio 0 follows it,
+slowly, and the rest follow radio 0 far more closely than the network could: through their shared
+PPS, or by hearing its sync bursts. So bursts line up, and never drift away from the nodes.
+"""
+
+from collections.abc import Callable
+
+from hw.grid import SampleGrid
+from hw.listener import Request
+from hw.messages import Mark
+from hw.plan import Plan
+from hw.receiver import Reception
+from hw.transmitter import Transmitter
+from hw.waveform import SLOT_MARKS, SYNC_LINK, Samples
+from node.errors import RunError
+
+BeaconGrid = Callable[[], SampleGrid]  # the beacon's slots, as well as the network can tell
+
+_UPDATE_S = 0.1
+_SLEW = 100e-6  # more than a host's clock and a device's drift apart
+_DEAD_BAND_S = 0.5e-3  # the network's jitter is not passed on
+_LEAP_S = 0.05  # beyond this it is not drift: a clock was stepped
+_SYNC_HOP_SLOTS = 16  # the sync burst changes channel, so that one interferer cannot stop it
+_MISSES_TO_SEARCH = 5
+_PHASE_GAIN, _DRIFT_GAIN = 0.7, 0.2
+_MAX_DRIFT = 200e-6
+
+
+class Timing:
+    """A grid that never moves, as on virtual air."""
+
+    locked = True
+
+    def __init__(self, grid: SampleGrid) -> None:
+        self.grid = grid
+
+    def update(self, now: int) -> None:
+        """Called at least once a slot in real time."""
+
+    def send_sync(self, through_slot: int, now: int) -> None:
+        """No link's burst will be queued for these slots any more."""
+
+    def hear(self, mark: Mark) -> None:
+        """Radio 0 has said where its grid is."""
+
+
+class NetworkTiming(Timing):
+    """Takes the beacon's grid as the network gives it."""
+
+    def __init__(self, plan: Plan, beacon: BeaconGrid) -> None:
+        super().__init__(beacon())
+        self._plan = plan
+        self._beacon = beacon
+        self._due = 0
+
+    def update(self, now: int) -> None:
+        if now >= self._due:
+            self._due = now + self._plan.samples(_UPDATE_S)
+            self._refresh()
+
+    def _refresh(self) -> None:
+        self.grid = self._beacon()
+
+
+class Leader(NetworkTiming):
+    """Radio 0, which the others follow."""
+
+    def _refresh(self) -> None:
+        plan, beacon = self._plan, self._beacon()
+        error = beacon.sample - self.grid.start(beacon.slot)
+        if abs(error) > plan.samples(_LEAP_S):
+            self.grid = beacon
+        elif abs(error) > plan.samples(_DEAD_BAND_S):
+            step = _SLEW * plan.samples(_UPDATE_S)
+            self.grid = self.grid.moved(beacon.slot, step if error > 0 else -step, plan.slot)
+
+
+class PpsFollower(NetworkTiming):
+    """Devices on one PPS agree on the fraction of a second, and the network gives the second."""
+
+    locked = False
+
+    def __init__(self, plan: Plan, beacon: BeaconGrid, ask_leader: Callable[[], None]) -> None:
+        super().__init__(plan, beacon)
+        self._ask_leader = ask_leader
+
+    def _refresh(self) -> None:
+        self._ask_leader()
+
+    def hear(self, mark: Mark) -> None:
+        second, expected = self._plan.rate_hz, self._beacon().start(mark.slot)
+        error = (mark.sample - expected + second // 2) % second - second // 2
+        if abs(error) <= 2 * self._plan.samples(_LEAP_S):
+            self.grid = SampleGrid(mark.slot, expected + error, self._plan.slot)
+            self.locked = True
+        elif not self.locked:
+            raise RunError(
+                f"this radio's PPS is {abs(error) / second:.3f} s from radio 0's; feed every radio "
+                "from one PPS, or choose another radio.usrp.timing"
+            )
+
+
+def sync_channel(plan: Plan, slot: int) -> int:
+    return slot // _SYNC_HOP_SLOTS % len(plan.offsets_hz)
+
+
+class SyncSender(Leader):
+    """Radio 0, sending a sync burst in the guard of every slot while it is `allowed` to."""
+
+    def __init__(
+        self, plan: Plan, beacon: BeaconGrid, transmitter: Transmitter, allowed: Callable[[], bool]
+    ) -> None:
+        super().__init__(plan, beacon)
+        self._transmitter = transmitter
+        self._allowed = allowed
+        self._waveform = plan.sync_waveform
+        self._next_slot = self.grid.slot
+
+    def send_sync(self, through_slot: int, now: int) -> None:
+        plan = self._plan
+        in_time = self.grid.slot_at(now + plan.send_lead - plan.sync_delay) + 1
+        for slot in range(max(self._next_slot, in_time), through_slot + 1):
+            if self._allowed():
+                offset_hz = plan.offsets_hz[sync_channel(plan, slot)]
+                burst = self._waveform.modulate(SYNC_LINK, slot, offset_hz)
+                self._transmitter.transmit(self.grid.start(slot) + plan.sync_delay, burst)
+        self._next_slot = max(self._next_slot, through_slot + 1)
+
+
+class SyncTracker(NetworkTiming):
+    """Finds radio 0's sync bursts anywhere in a slot, then tracks their time and its drift."""
+
+    locked = False
+
+    def __init__(
+        self, plan: Plan, beacon: BeaconGrid, listen: Callable[[Request], None], holdover_s: float
+    ) -> None:
+        super().__init__(plan, beacon)
+        self._listen = listen
+        self._waveform = plan.sync_waveform
+        self._holdover = plan.samples(holdover_s)
+        self._heard = self._now = 0
+        self._misses = 0
+
+    def update(self, now: int) -> None:
+        self._now = now
+        if self.locked and now - self._heard > self._holdover:
+            self.locked = False
+        super().update(now)
+
+    def _refresh(self) -> None:
+        plan = self._plan
+        if not self.locked:
+            self.grid = self._beacon()
+        searching = not self.locked or self._misses >= _MISSES_TO_SEARCH
+        reach = int(plan.slot / 2) + plan.tolerance if searching else plan.tolerance
+        slot = self.grid.slot_at(self._now)
+        first = self.grid.start(slot) + plan.sync_delay - reach
+        count = self._waveform.samples + 2 * reach
+        channel = sync_channel(plan, slot)
+        self._listen(Request(SYNC_LINK, slot, channel, self._waveform, first, count, self._track))
+
+    def _track(self, request: Request, reception: Reception | None, _: Samples | None) -> None:
+        plan, grid = self._plan, self.grid
+        if reception is None or reception.slot_mark is None:
+            self._misses += 1
+            return
+        half = SLOT_MARKS // 2
+        slot = request.slot + (reception.slot_mark - request.slot + half) % SLOT_MARKS - half
+        predicted = grid.moved(slot, 0, grid.period)
+        error = request.first - plan.sync_delay - predicted.sample
+        error_samples = error + reception.start - predicted.fraction
+        if self.locked and abs(error_samples) <= plan.tolerance:
+            # Never over less than the usual interval, which would magnify the noise.
+            slots = max(slot - grid.slot, plan.samples(_UPDATE_S) / plan.slot)
+            period = grid.period + _DRIFT_GAIN * error_samples / slots
+            period = min(max(period, plan.slot * (1 - _MAX_DRIFT)), plan.slot * (1 + _MAX_DRIFT))
+            self.grid = grid.moved(slot, _PHASE_GAIN * error_samples, period)
+        else:
+            self.grid = grid.moved(slot, error_samples, grid.period)
+        self.locked, self._heard, self._misses = True, self._now, 0

@@ -1,0 +1,54 @@
+"""Sends bursts in order, and matches the device's reports to them by time."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hw.front_end import SENT
+from hw.waveform import Samples
+
+_REMEMBERED = 1024
+
+
+@dataclass
+class Ticket:
+    start: int
+    verdict: str | None = None  # SENT, or why the burst did not go out whole
+
+
+class Transmitter:
+    def __init__(self, send: Callable[[int, Samples], None], in_order: bool) -> None:
+        self._send = send
+        self._in_order = in_order
+        self._free_from = 0
+        self._open: deque[Ticket] = deque(maxlen=_REMEMBERED)
+
+    def transmit(self, start: int, samples: Samples) -> Ticket:
+        if self._in_order and start < self._free_from:  # the slot grid has just jumped back
+            return Ticket(start, "no-sync")
+        self._free_from = start + len(samples)
+        self._open.append(Ticket(start))
+        self._send(start, samples)
+        return self._open[-1]
+
+    def hear(self, sample: int, verdict: str) -> None:
+        """A report carries the time of the event, not of the burst, and may come long after.
+
+        A device that is in trouble at some time has spoilt every burst that was due and not done.
+        """
+        due = [ticket for ticket in self._open if ticket.start <= sample]
+        if not due:
+            return
+        newest = max(ticket.start for ticket in due)
+        for ticket in due:
+            if verdict != SENT or ticket.start == newest:
+                ticket.verdict = verdict
+        # With bursts in order, one that was passed over will never get its report.
+        self._open = deque(
+            (
+                ticket
+                for ticket in self._open
+                if ticket.verdict is None and (ticket.start > sample or not self._in_order)
+            ),
+            _REMEMBERED,
+        )

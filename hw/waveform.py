@@ -1,0 +1,155 @@
+"""The burst: its symbols, its spreading and its samples.
+
+    | preamble | header, BPSK | block, QPSK | block | ... |
+
+The header holds the low byte of the slot number and each block four bytes of payload; all end in
+a CRC-16. After the preamble, one symbol in eight is a pilot.
+Every symbol is spread with the link's own code and shaped by a root-raised cosine.
+"""
+
+import binascii
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+Samples = NDArray[np.complex64]
+Bits = NDArray[np.uint8]
+
+ROLL_OFF = 0.35
+AMPLITUDE = 0.35  # RMS; peaks stay under 0.7 of the converter's full scale
+TAIL_CHIPS = 8  # room for the pulse to rise and to die away
+PREAMBLE_SYMBOLS = 32
+PILOT_EVERY = 8
+HEADER_BITS = 24
+BLOCK_BYTES = 4
+BLOCK_BITS = 8 * BLOCK_BYTES + 16
+SLOT_MARKS = 256  # a header tells this many slots apart
+SYNC_LINK = -1  # the code of the over-the-air beacon
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """The shape of a burst, the same for every link and channel."""
+
+    sample_rate_hz: int
+    samples_per_chip: int
+    spreading: int
+    blocks: int
+
+    @property
+    def chip_rate_hz(self) -> float:
+        return self.sample_rate_hz / self.samples_per_chip
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.chip_rate_hz * (1 + ROLL_OFF)
+
+    @cached_property
+    def is_pilot(self) -> NDArray[np.bool_]:
+        """For each symbol, whether the receiver knows it in advance. The preamble counts."""
+        data = HEADER_BITS + self.blocks * BLOCK_BITS // 2
+        pilots = -(-data // (PILOT_EVERY - 1))
+        body = np.arange(data + pilots)[::-1] % PILOT_EVERY == 0
+        return np.concatenate([np.ones(PREAMBLE_SYMBOLS, bool), body])
+
+    @property
+    def chips(self) -> int:
+        return len(self.is_pilot) * self.spreading
+
+    @property
+    def samples(self) -> int:
+        return (self.chips + 2 * TAIL_CHIPS) * self.samples_per_chip
+
+    def bits(self, link: int, slot: int) -> Bits:
+        """What `link` sends in `slot`. Its receiver can work this out too, to count errors."""
+        payload = hashlib.shake_128(b"payload %d %d" % (link, slot))
+        data = payload.digest(self.blocks * BLOCK_BYTES)
+        fields = [bytes([slot % SLOT_MARKS])]
+        fields += [data[at : at + BLOCK_BYTES] for at in range(0, len(data), BLOCK_BYTES)]
+        return np.unpackbits(np.frombuffer(b"".join(f + _crc(f) for f in fields), np.uint8))
+
+    def symbols(self, bits: Bits) -> Samples:
+        levels = 1 - 2 * bits.astype(np.float32)
+        body = levels[HEADER_BITS:].view(np.complex64) * np.float32(0.5**0.5)
+        symbols = np.ones(len(self.is_pilot), np.complex64)
+        symbols[~self.is_pilot] = np.concatenate([levels[:HEADER_BITS], body])
+        return symbols
+
+    def decide(self, symbols: Samples) -> Bits:
+        """The most likely bits of equalised symbols: the inverse of `symbols`."""
+        data = symbols[~self.is_pilot]
+        levels = np.concatenate([data[:HEADER_BITS].real, data[HEADER_BITS:].view(np.float32)])
+        bits: Bits = (levels < 0).astype(np.uint8)
+        return bits
+
+    def modulate(self, link: int, slot: int, offset_hz: float) -> Samples:
+        """The burst of `link` in `slot`, `offset_hz` from the radio's fixed centre."""
+        chips = np.repeat(self.symbols(self.bits(link, slot)), self.spreading)
+        length = fft.next_fast_len(self.chips + 2 * TAIL_CHIPS)
+        padded = np.zeros(length, np.complex64)
+        padded[TAIL_CHIPS : TAIL_CHIPS + self.chips] = chips * code(link, self.chips)
+        shaped = np.tile(fft.fft(padded), 2) * pulse_spectrum(length)
+        spectrum = np.zeros(length * self.samples_per_chip, np.complex64)
+        spectrum[:length], spectrum[-length:] = shaped[:length], shaped[length:]
+        burst: Samples = fft.ifft(spectrum, overwrite_x=True)[: self.samples]
+        burst *= _carrier(self, offset_hz)
+        return burst
+
+
+def passes_crc(field: bytes) -> bool:
+    return _crc(field[:-2]) == field[-2:]
+
+
+def _crc(data: bytes) -> bytes:
+    return binascii.crc_hqx(data, 0xFFFF).to_bytes(2, "big")
+
+
+@lru_cache(maxsize=512)
+def code(link: int, chips: int) -> Samples:
+    """A link's QPSK chips. They come from a hash, so hosts agree whatever their numpy."""
+    stream = hashlib.shake_128(b"code %d" % link).digest(chips // 4 + 1)
+    levels = 1 - 2 * np.unpackbits(np.frombuffer(stream, np.uint8)).astype(np.float32)
+    qpsk: Samples = (levels[: 2 * chips] * np.float32(0.5**0.5)).view(np.complex64)
+    return qpsk
+
+
+@lru_cache(maxsize=32)
+def pulse_spectrum(chips: int) -> NDArray[np.float32]:
+    """The root-raised cosine over `chips` chips at two samples a chip, in FFT order."""
+    distance = np.abs(fft.fftfreq(2 * chips, 0.5))
+    slope = np.clip((distance - (1 - ROLL_OFF) / 2) / ROLL_OFF, 0, 1)
+    spectrum: NDArray[np.float32] = np.cos(np.pi / 2 * slope).astype(np.float32)
+    return spectrum
+
+
+def tone(cycles_per_sample: float, count: int, phase_cycles: float = 0.0) -> Samples:
+    """A complex exponential. As an outer product it costs a tenth of `np.exp` on each sample."""
+    width = int(count**0.5) + 1
+    steps = np.arange(width) * cycles_per_sample
+    fine = np.exp(2j * np.pi * (steps + phase_cycles)).astype(np.complex64)
+    coarse = np.exp(2j * np.pi * width * steps).astype(np.complex64)
+    wave: Samples = (coarse[:, None] * fine).ravel()[:count]
+    return wave
+
+
+def delay_spectrum(delay_samples: float, bins: int) -> Samples:
+    """What a spectrum in FFT order is multiplied by to delay its signal."""
+    ramp = tone(-delay_samples / bins, bins)
+    ramp[(bins + 1) // 2 :] *= np.complex64(np.exp(2j * np.pi * delay_samples))
+    return ramp
+
+
+@lru_cache(maxsize=128)
+def _carrier(waveform: Waveform, offset_hz: float) -> Samples:
+    """The shift to a channel, with the gain, and soft edges that keep the neighbours clean."""
+    carrier = tone(offset_hz / waveform.sample_rate_hz, waveform.samples)
+    carrier *= np.float32(AMPLITUDE * waveform.samples_per_chip)
+    edge = (TAIL_CHIPS - 2) * waveform.samples_per_chip
+    rise = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge).astype(np.float32) ** 2
+    carrier[:edge] *= rise
+    carrier[-edge:] *= rise[::-1]
+    return carrier

@@ -1,0 +1,157 @@
+"""Joins stand-in devices to the virtual air, and keeps a log of all that they send."""
+
+import hashlib
+import os
+import select
+import socket
+import struct
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hw.loop import ask_for_priority
+from hw.medium import Emission, Medium
+
+SOURCE = Path(__file__).with_name("device.cpp")
+_HEADER = struct.Struct("=iiqqdd")
+_BURST, _LISTEN, _NOTE = range(3)
+_AIR_MEMORY_S = 0.3  # longer than a stand-in buffers
+
+
+def build_module():
+    """Compile the device once for each version of its source, and return its folder."""
+    digest = hashlib.sha256(SOURCE.read_bytes()).hexdigest()[:16]
+    folder = SOURCE.parents[3] / "build" / f"standin-{digest}"
+    module = folder / "libstandin.so"
+    if not module.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        draft = folder / f"draft-{os.getpid()}"
+        flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-pthread"]
+        subprocess.run(["g++", *flags, SOURCE, "-o", draft, "-lSoapySDR"], check=True)
+        draft.replace(module)
+    return folder
+
+
+def isolated(command):
+    """`command` in a network namespace with loopback alone, since UHD's discovery broadcasts."""
+    unshare = ["unshare", "--net"] + ([] if os.geteuid() == 0 else ["--map-root-user"])
+    environment = ["env", f"SOAPY_SDR_PLUGIN_PATH={build_module()}"]
+    script = 'PATH="$PATH:/usr/sbin" ip link set lo up && exec "$@"'
+    return [*unshare, *environment, "sh", "-c", script, "sh", *map(str, command)]
+
+
+class Sent(NamedTuple):
+    radio: int
+    stamp_ns: int  # on the device's clock
+    start_s: float  # on the host's monotonic clock
+    length: int
+    peak_hz: float  # the centre of its spectrum, if the bench was asked to look
+
+
+class Bench:
+    """Use as a context manager. It serves from a thread."""
+
+    def __init__(self, plan, seed=1, spectra=False):
+        self.bursts = []
+        self.notes = []
+        self._plan = plan
+        self._spectra = spectra
+        self._medium = Medium(plan, seed)
+        self._on_air = []
+        self._folder = tempfile.TemporaryDirectory(prefix="bench-")
+        self._path = f"{self._folder.name}/air"
+        self._server = socket.socket(socket.AF_UNIX)
+        self._server.bind(self._path)
+        self._server.listen(64)
+        self._wires = []
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._closing = True
+        self._thread.join()
+        for wire in (self._server, *self._wires):
+            wire.close()
+        self._folder.cleanup()
+
+    def args(self, radio, **behaviour):
+        """The UHD arguments that open a stand-in on this bench."""
+        pairs = {"type": "soapy", "driver": "standin", "bench": self._path, "radio": radio}
+        return ",".join(f"{key}={value}" for key, value in (pairs | behaviour).items())
+
+    @property
+    def violations(self):
+        return [note for note in self.notes if note[1].startswith("violation")]
+
+    def _serve(self):
+        ask_for_priority()  # hardware is not slowed by a busy host
+        listening = []
+        while True:
+            ready, _, _ = select.select(
+                [self._server, *self._wires], [], [], 0 if listening else 0.05
+            )
+            for wire in ready:
+                if wire is self._server:
+                    self._wires.append(wire.accept()[0])
+                else:
+                    self._read(wire, listening)
+            if not ready:  # so every burst that was sent in time is on the air
+                if listening:
+                    self._answer(*listening.pop(0))
+                elif self._closing:
+                    return
+
+    def _read(self, wire, listening):
+        try:
+            kind, radio, count, time, start, ppm = _HEADER.unpack(_exactly(wire, _HEADER.size))
+            if kind == _LISTEN:
+                listening.append((wire, radio, time, count, ppm))
+            elif kind == _NOTE:
+                self.notes.append((radio, _exactly(wire, count).decode()))
+            else:
+                samples = np.frombuffer(_exactly(wire, 8 * count), np.complex64)
+                self._emit(Emission(radio, start, samples, ppm), time)
+        except (EOFError, ConnectionError):
+            self._wires.remove(wire)
+            wire.close()
+
+    def _emit(self, emission, stamp_ns):
+        rate_hz, samples = self._plan.rate_hz, emission.samples
+        peak_hz = spectrum_centre_hz(samples, rate_hz) if self._spectra else np.nan
+        start_s = emission.start / rate_hz
+        self.bursts.append(Sent(emission.radio, stamp_ns, start_s, len(samples), peak_hz))
+        ahead = self._plan.settings.queue_slots * self._plan.slot
+        oldest = emission.start - ahead - _AIR_MEMORY_S * rate_hz
+        self._on_air = [old for old in self._on_air if old.start > oldest] + [emission]
+
+    def _answer(self, wire, radio, first, count, ppm):
+        pace = 1 + ppm / 1e6
+        near = 2 * self._plan.window + count
+        emissions = [burst for burst in self._on_air if abs(burst.start * pace - first) < near]
+        heard = self._medium.hear(radio, emissions, first, count, ppm=ppm, slot=0, pace=pace)
+        try:
+            wire.sendall(heard.data)
+        except OSError:
+            return  # its radio has ended
+
+
+def spectrum_centre_hz(samples, rate_hz):
+    """The mean frequency, weighted by power."""
+    return float(np.angle(np.vdot(samples[:-1], samples[1:]))) * rate_hz / (2 * np.pi)
+
+
+def _exactly(wire, count):
+    data = bytearray()
+    while len(data) < count:
+        if not (more := wire.recv(count - len(data), socket.MSG_WAITALL)):
+            raise EOFError
+        data += more
+    return data
