@@ -61,6 +61,7 @@ def run(
     folders = [compared_folder(out, index) for index in range(len(experiments))]
     for each, folder in zip(experiments, folders, strict=True):
         backend_named(backend).check(each)
+        backend_named(backend).check_host(each)
         true_model(each, backend, each.settings.seed)
         if not resume:
             refuse_existing(folder)
@@ -137,8 +138,8 @@ def _supervise(
         status = "failed"
         raise
     finally:
-        if status != "complete":
-            collector.collect()
+        if status != "complete":  # afresh, since an interrupt may have caught it half-way
+            Collector(experiment, journal_folder(folder), record).collect()
         record.end_run(0, status)
     if status != "complete":
         raise RunError(f"the beacon stopped the run early; what was played is in {folder}")

@@ -16,6 +16,9 @@ class EmulatorBackend:
         false_zeros = _false_zeros(experiment, simulated)
         check_policy(experiment, offered=("collision", "sensing"), false_zeros=false_zeros)
 
+    def check_host(self, experiment: Experiment) -> None:
+        """The emulator needs nothing beyond airslot."""
+
     def roles(self, experiment: Experiment) -> list[str]:
         return [ROLE]
 

@@ -28,6 +28,9 @@ class Backend(Protocol):
     def check(self, experiment: Experiment) -> None:
         """Raise `InputError` if this back end cannot run the experiment or its policy."""
 
+    def check_host(self, experiment: Experiment) -> None:
+        """Raise `InputError` if this host lacks what the back end's own processes need."""
+
     def roles(self, experiment: Experiment) -> list[str]:
         """Its roles. The beacon waits for them, and each has a key."""
 

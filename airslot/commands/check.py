@@ -24,7 +24,7 @@ def command(
     experiment = experiment_from(file)
     settings, network = experiment.settings, experiment.settings.network
     if backend is None and settings.channel is None and settings.radio is not None:
-        backend = "air"
+        backend = "usrp" if settings.radio.usrp.devices else "air"
     for each in [experiment, *experiment.compared()]:
         if backend is None:
             EMULATOR.check(each, simulated=settings.clock is None)

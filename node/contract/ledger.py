@@ -17,7 +17,6 @@ class Ledger:
         # Dwells still to settle: the slot each ends before, its channel, and why it cannot play.
         self.queue: deque[tuple[int, int | None, str | None]] = deque()
         self.owed: list[Span] = []  # closed, and not yet acknowledged
-        self._acknowledged = 0
         self._open: Span | None = None
 
     def accept(
@@ -31,14 +30,12 @@ class Ledger:
 
         Those before `first_slot` went by before this back end started.
         """
-        if start < self._acknowledged or start > self.slot:
-            # The node lost the end of its journal, or has written off slots by its own clock.
+        owed = self.owed = [span for span in self.owed if span[0] >= start]
+        if start != (owed[0][0] if owed else self._open[0] if self._open else self.slot):
+            # One side restarted and lost something, or the node wrote off slots by its own clock.
             self.queue.clear()
-            self.owed.clear()
+            owed.clear()
             self.slot, self._open = start, None
-        elif self.owed:
-            self.owed = [span for span in self.owed if span[0] >= start]
-        self._acknowledged = start
         queue = self.queue
         known = queue[-1][0] if queue else self.slot
         for channel, slots in dwells:
