@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -53,3 +54,11 @@ def airslot_process(tmp_path):
     for process in started:
         process.kill()
         process.communicate()
+
+
+def pytest_sessionfinish(session):
+    """In CI a skipped test is a failure, so that a missing GNU Radio cannot pass unseen."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nerror: tests were skipped, which CI does not allow", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
