@@ -4,7 +4,13 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
+from channel_emulator.models.k7 import K7Channel
 from channel_emulator.models.paper import PaperChannel
+from channel_emulator.models.sinr import SinrChannel
+from channel_emulator.models.sweep import SweepChannel
 from channel_emulator.models.table import TableChannel
 
-AnyChannel: TypeAlias = Annotated[TableChannel | PaperChannel, Field(discriminator="model")]
+AnyChannel: TypeAlias = Annotated[
+    TableChannel | PaperChannel | SinrChannel | K7Channel | SweepChannel,
+    Field(discriminator="model"),
+]

@@ -1,12 +1,15 @@
 """The keys that every channel model shares."""
 
 from abc import abstractmethod
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
+from channel_emulator.means_table import MeansTable
 from channel_emulator.model import ChannelModel, Context
+from channel_emulator.models.disturbances import Change, Disturbed, PrimaryUser
 from channel_emulator.noise import Bernoulli, Gaussian, Noise, NoNoise, Uniform
 from node.validation import Table
 
@@ -18,10 +21,19 @@ class Channel(Table):
     half_width: float = Field(default=0.18, ge=0, le=0.5)
     sigma: float = Field(default=0.1, gt=0, le=1)
     miss_rate: float = Field(default=0.0, ge=0, lt=1)
+    primary_users: list[PrimaryUser] = Field(default_factory=list, max_length=1024)
+    changes: list[Change] = Field(default_factory=list, max_length=10_000)
 
-    @abstractmethod
     def build(self, context: Context) -> ChannelModel:
         """Raises `InputError`, naming the key, where the keys and the network disagree."""
+        model = self.undisturbed(context)
+        if self.primary_users or self.changes:
+            return Disturbed(model, self.primary_users, self.changes, context)
+        return model
+
+    @abstractmethod
+    def undisturbed(self, context: Context) -> ChannelModel:
+        """The model without its primary users and changes."""
 
     def make_noise(self, rng: np.random.Generator) -> Noise:
         match self.noise:
@@ -33,3 +45,19 @@ class Channel(Table):
                 return Bernoulli(rng)
             case "none":
                 return NoNoise(rng)
+
+
+class DrawnChannel(Channel):
+    """A model whose system is drawn at random."""
+
+    system_seed: Annotated[int, Field(ge=0)] | None = None  # by default, the experiment's seed
+    redraw: bool = False  # a new system for every run
+
+    def seed_for(self, context: Context) -> int:
+        seed = context.experiment_seed if self.system_seed is None else self.system_seed
+        return seed + context.run_seed - context.experiment_seed if self.redraw else seed
+
+
+def taking_turns(alone: NDArray[np.float64], max_sharing: int) -> MeansTable:
+    """For measurements of one link at a time: n sharers get 1/n of the channel each."""
+    return MeansTable(alone[:, :, None] / np.arange(1, max_sharing + 1))

@@ -1,27 +1,21 @@
 """The random systems of Magesh and Veeravalli's simulations."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from channel_emulator.means_table import MeansTable
 from channel_emulator.model import ChannelModel, Context, Steady
-from channel_emulator.models.base import Channel
+from channel_emulator.models.base import DrawnChannel
 from node.contract.network import Network, stream_seed
 
 
-class PaperChannel(Channel):
+class PaperChannel(DrawnChannel):
     model: Literal["paper"]
-    system_seed: Annotated[int, Field(ge=0)] | None = None  # by default, the experiment's seed
-    redraw: bool = False  # a new system for every run
 
-    def build(self, context: Context) -> ChannelModel:
-        seed = context.experiment_seed if self.system_seed is None else self.system_seed
-        if self.redraw:
-            seed += context.run_seed - context.experiment_seed
-        return Steady(MeansTable(draw_means(context.network, seed)))
+    def undisturbed(self, context: Context) -> ChannelModel:
+        return Steady(MeansTable(draw_means(context.network, self.seed_for(context))))
 
 
 def draw_means(network: Network, seed: int) -> NDArray[np.float64]:

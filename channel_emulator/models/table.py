@@ -1,35 +1,16 @@
-"""Means given in the experiment."""
+"""Means given in the experiment, or in a CSV file such as a survey writes."""
 
-from collections.abc import Sized
-from typing import Annotated, Literal
+from typing import Literal
 
-import numpy as np
-from pydantic import Field
-
-from channel_emulator.means_table import MeansTable
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel
-from node.errors import InputError
+from channel_emulator.models.keys import Means, table_from
 
 
 class TableChannel(Channel):
     model: Literal["table"]
-    means: list[list[list[Annotated[float, Field(ge=0, le=1)]]]]
+    means: Means | None = None
+    file: str | None = None
 
-    def build(self, context: Context) -> ChannelModel:
-        network = context.network
-        _check_length("channel.means", self.means, "nodes", network.nodes)
-        for node, by_channel in enumerate(self.means):
-            _check_length(f"channel.means[{node}]", by_channel, "channels", network.channels)
-            for channel, means in enumerate(by_channel):
-                key = f"channel.means[{node}][{channel}]"
-                _check_length(key, means, "max_sharing", network.max_sharing)
-        return Steady(MeansTable(np.array(self.means, dtype=np.float64)))
-
-
-def _check_length(key: str, entries: Sized, size_key: str, size: int) -> None:
-    if len(entries) != size:
-        raise InputError(
-            f"{key}: {len(entries)} entries, but network.{size_key} is {size}; "
-            "write the means as [node][channel][sharers - 1]"
-        )
+    def undisturbed(self, context: Context) -> ChannelModel:
+        return Steady(table_from("channel", self.means, self.file, context))

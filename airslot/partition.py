@@ -1,0 +1,143 @@
+"""The exact optimum where it matters who shares: a set partitioning, solved by HiGHS.
+
+A column puts one group of nodes on one channel. There can be millions, so the linear relaxation is
+solved by column generation. Its prices then show which columns could be in any assignment better
+than the best one known, and only those enter the integer program.
+"""
+
+import time
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel_emulator.pairwise import Pairwise
+from node.assignment import Assignment
+
+_SCALE = 1e3  # HiGHS's tolerances are absolute
+_TOLERANCE = 1e-9
+_COLUMNS_AT_ONCE = 500
+
+Columns = NDArray[np.int64]  # each is group * channels + channel
+
+
+def best_partition(regime: Pairwise, time_limit_s: float) -> Assignment:
+    deadline = time.monotonic() + time_limit_s
+    problem = _Problem(regime)
+    seated = tuple(node % problem.channels for node in range(problem.nodes))
+    rate = sum(regime.rates(seated))
+    bound, shortfalls = problem.relax(problem.columns_of(seated))
+    order, taken = np.argsort(shortfalls, kind="stable"), _COLUMNS_AT_ONCE
+    while bound > rate + _TOLERANCE and (left_s := deadline - time.monotonic()) > 0:
+        columns = np.union1d(order[:taken], problem.columns_of(seated))
+        found, proven = problem.solve(columns, left_s)
+        if found is not None and sum(regime.rates(found)) > rate:
+            seated, rate = found, sum(regime.rates(found))
+        # An assignment with a column that falls short by s earns at most bound - s.
+        needed = int(np.count_nonzero(shortfalls < bound - rate))
+        if proven and needed <= taken:
+            bound = rate
+        taken = min(needed, 4 * taken)
+    return Assignment(seated, rate, bound if bound > rate + _TOLERANCE else rate)
+
+
+class _Problem:
+    """Variables: the columns, overloaded[m] for a channel, and lost[k] for a node on that one."""
+
+    def __init__(self, regime: Pairwise) -> None:
+        from scipy import sparse
+
+        self.nodes, self.channels = regime.alone.shape
+        self._max_sharing = regime.max_sharing
+        members, values = [], []
+        for size in range(1, min(self.nodes, regime.max_sharing) + 1):
+            groups = np.array(list(combinations(range(self.nodes), size)))
+            starts = np.arange(0, groups.size + 1, size)
+            shape = len(groups), self.nodes
+            members.append(sparse.csr_matrix((np.ones(groups.size), groups.ravel(), starts), shape))
+            values.append(_earnings(regime, groups))
+        self._members = sparse.vstack(members, format="csr")  # [group][node]
+        self._values = np.concatenate(values)  # [group][channel]
+
+    def columns_of(self, seated: tuple[int, ...]) -> Columns:
+        """Those of an assignment, less any overloaded channel."""
+        sizes, columns = self._members.getnnz(axis=1), []
+        for channel in set(seated):
+            there = np.equal(seated, channel)
+            same = (self._members @ there == sizes) & (sizes == there.sum())
+            columns += [group * self.channels + channel for group in np.flatnonzero(same)]
+        return np.array(columns, dtype=np.int64)
+
+    def relax(self, columns: Columns) -> tuple[float, NDArray[np.float64]]:
+        """The relaxation's optimum, and how far each column falls short of its price."""
+        from scipy.optimize import linprog
+
+        while True:
+            costs, places, limits, most = self._program(columns)
+            solved = linprog(costs, limits, most, places, np.ones(self.nodes))
+            node_prices = -solved.eqlin.marginals / _SCALE
+            channel_prices = -solved.ineqlin.marginals[: self.channels] / _SCALE
+            prices = (self._members @ node_prices)[:, None] + channel_prices
+            shortfalls = (prices - self._values).ravel()
+            wanted = np.setdiff1d(np.flatnonzero(shortfalls < -_TOLERANCE), columns)
+            if not len(wanted):
+                return -solved.fun / _SCALE, shortfalls
+            columns = np.append(columns, self._varied(wanted[np.argsort(shortfalls[wanted])]))
+
+    def _varied(self, wanted: Columns) -> Columns:
+        """The first few on each channel, because the very best all crowd onto the same ones."""
+        channels, each = wanted % self.channels, max(4, _COLUMNS_AT_ONCE // self.channels)
+        return np.concatenate([wanted[channels == m][:each] for m in range(self.channels)])
+
+    def solve(self, columns: Columns, time_limit_s: float) -> tuple[tuple[int, ...] | None, bool]:
+        """The best assignment made of these columns, and whether the search was complete."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        costs, places, limits, most = self._program(columns)
+        solved = milp(
+            costs,
+            integrality=np.ones(len(costs)),
+            bounds=Bounds(0, 1),
+            constraints=[LinearConstraint(places, 1, 1), LinearConstraint(limits, -np.inf, most)],
+            options={"mip_rel_gap": 0, "time_limit": time_limit_s},
+        )
+        if solved.x is None:
+            return None, False
+        chosen, overloaded, _ = np.split(solved.x, [len(columns), len(columns) + self.channels])
+        seated = np.full(self.nodes, overloaded.argmax())
+        for column in columns[chosen > 0.5]:
+            group, channel = divmod(column, self.channels)
+            seated[self._members[group].indices] = channel
+        return tuple(seated.tolist()), solved.status == 0
+
+    def _program(self, columns: Columns) -> tuple[Any, Any, Any, Any]:
+        """Minimise costs @ x, where places @ x = 1 and limits @ x <= most."""
+        from scipy import sparse
+
+        nodes, channels, eye = self.nodes, self.channels, sparse.identity
+        groups, used = np.divmod(columns, channels)
+        each_node, each_channel = np.ones((1, nodes)), np.ones((1, channels))
+        blocks = [
+            # Every node has one place, and every channel at most one use.
+            [self._members[groups].T, None, eye(nodes)],
+            [eye(channels, format="csc")[:, used], eye(channels), None],
+            # At most one channel is overloaded. It holds every lost node: more than N of them.
+            [None, each_channel, None],
+            [None, (self._max_sharing + 1) * each_channel, -each_node],
+            [None, -each_node.T @ each_channel, eye(nodes)],
+        ]
+        rows = sparse.bmat(blocks, format="csr")
+        costs = np.append(-_SCALE * self._values[groups, used], np.zeros(channels + nodes))
+        return costs, rows[:nodes], rows[nodes:], np.repeat([1, 0], [channels + 1, nodes + 1])
+
+
+def _earnings(regime: Pairwise, groups: NDArray[Any]) -> NDArray[np.float64]:
+    """What each group earns in all, on each channel."""
+    total = np.zeros((len(groups), regime.alone.shape[1]))
+    for node in groups.T:
+        rates = regime.alone[node]
+        for other in groups.T:
+            rates *= regime.kept[node, other]
+        total += rates
+    return total

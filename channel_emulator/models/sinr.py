@@ -1,0 +1,83 @@
+"""Links on a plane. A node's mean is the chance that its SINR clears a threshold.
+
+With Rayleigh fading on every path, mean powers S (signal), W (noise) and I (interferers), and a
+threshold T, that chance is exp(-T W / S) times 1 / (1 + T I / S) for each interferer.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from channel_emulator.model import ChannelModel, Context, Steady
+from channel_emulator.models.base import DrawnChannel
+from channel_emulator.models.keys import Decibels, check_length, one_each
+from channel_emulator.pairwise import MAX_GROUPS, Pairwise, count_groups
+from node.contract.network import Network, stream_seed
+from node.errors import InputError
+
+Position = Annotated[
+    list[Annotated[float, Field(ge=-1e7, le=1e7)]], Field(min_length=2, max_length=2)
+]
+
+
+class SinrChannel(DrawnChannel):
+    model: Literal["sinr"]
+    transmitters_m: list[Position] | None = None  # by default drawn in a square of side area_m
+    receivers_m: list[Position] | None = None  # by default drawn around their transmitters
+    area_m: float = Field(default=60.0, gt=0, le=1e7)
+    link_m: float = Field(default=25.0, gt=0, le=1e7)  # drawn links are half this to this long
+    power_dbm: Decibels | list[Decibels] = 0.0
+    noise_dbm: Decibels | list[Decibels] = -90.0
+    threshold_db: Decibels = 6.0
+    loss_at_1m_db: Decibels = 40.0
+    path_loss_exponent: float = Field(default=3.0, ge=0, le=10)
+    shadowing_db: float = Field(default=3.0, ge=0, le=30)  # a path's, on all channels
+    selectivity_db: float = Field(default=4.0, ge=0, le=30)  # a path's, on each channel anew
+
+    def undisturbed(self, context: Context) -> ChannelModel:
+        network = context.network
+        if count_groups(network.nodes, network.max_sharing) * network.channels > MAX_GROUPS:
+            raise InputError(
+                "network.max_sharing: the optimum of sinr weighs every group of sharers on every "
+                f"channel, and here they pass the limit of {MAX_GROUPS:,}; lower it, or nodes"
+            )
+        received_dbm = self._received_dbm(network, self.seed_for(context))
+        noise_dbm = np.array(one_each("channel.noise_dbm", self.noise_dbm, network, "channels"))
+        own = np.arange(network.nodes)
+        bearable_dbm = received_dbm[own, own] - self.threshold_db
+        alone = np.exp(-_ratio(noise_dbm - bearable_dbm))
+        kept = 1 / (1 + _ratio(received_dbm - bearable_dbm[:, None, :]))
+        kept[own, own] = 1
+        return Steady(Pairwise(alone, kept, network.max_sharing))
+
+    def _received_dbm(self, network: Network, seed: int) -> NDArray[np.float64]:
+        """Mean power by [receiver][transmitter][channel]."""
+        rng, nodes = np.random.default_rng(stream_seed(seed, "system")), network.nodes
+        drawn = self.area_m * rng.random((nodes, 2))
+        angle, length = 2 * np.pi * rng.random(nodes), self.link_m * rng.uniform(0.5, 1, nodes)
+        offsets = length[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+        if self.transmitters_m is None and self.receivers_m is not None:
+            raise InputError("channel.transmitters_m: missing; add it, or remove receivers_m")
+        senders = _positions("channel.transmitters_m", self.transmitters_m, drawn, network)
+        receivers = _positions("channel.receivers_m", self.receivers_m, senders + offsets, network)
+        distance_m = np.maximum(1, np.linalg.norm(receivers[:, None] - senders, axis=2))
+        loss_db = self.loss_at_1m_db + 10 * self.path_loss_exponent * np.log10(distance_m)
+        loss_db += self.shadowing_db * rng.standard_normal((nodes, nodes))
+        by_channel_db = self.selectivity_db * rng.standard_normal((nodes, nodes, network.channels))
+        power_dbm = np.array(one_each("channel.power_dbm", self.power_dbm, network, "nodes"))
+        return np.asarray((power_dbm - loss_db)[:, :, None] + by_channel_db)
+
+
+def _positions(
+    key: str, given: list[list[float]] | None, drawn: NDArray[np.float64], network: Network
+) -> NDArray[np.float64]:
+    if given is None:
+        return drawn
+    check_length(key, given, network, "nodes", "give one [x, y] a node")
+    return np.array(given, dtype=np.float64)
+
+
+def _ratio(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(10 ** (np.minimum(decibels, 300) / 10))

@@ -1,0 +1,54 @@
+"""A regime in which it matters who shares: each sharer takes its own toll of a node's rate."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel_emulator.means_table import count_sharers
+from channel_emulator.model import SILENT
+
+MAX_GROUPS = 1 << 22  # groups of sharers times channels, all of which the optimum must weigh
+
+
+def count_groups(nodes: int, max_sharing: int) -> int:
+    return sum(math.comb(nodes, size) for size in range(1, min(nodes, max_sharing) + 1))
+
+
+class Pairwise:
+    """Node k on channel m earns alone[k, m], times kept[k, j, m] for each node j there."""
+
+    means = None
+
+    def __init__(
+        self, alone: NDArray[np.float64], kept: NDArray[np.float64], max_sharing: int
+    ) -> None:
+        self.alone = alone
+        self.kept = kept
+        self.max_sharing = max_sharing
+
+    def rates(self, profile: Sequence[int]) -> list[float]:
+        groups: dict[int, list[int]] = {}
+        for node, channel in enumerate(profile):
+            groups.setdefault(channel, []).append(node)
+        rates = [0.0] * len(profile)
+        for channel, group in groups.items():
+            if channel != SILENT and len(group) <= self.max_sharing:
+                for node in group:
+                    rates[node] = self.alone.item(node, channel)
+                    for other in group:
+                        rates[node] *= self.kept.item(node, other, channel)
+        return rates
+
+    def rates_of(self, profiles: NDArray[np.int64]) -> NDArray[np.float64]:
+        nodes, channels = np.arange(len(self.alone)), self.alone.shape[1]
+        earning = (profiles != SILENT) & (count_sharers(profiles, channels) <= self.max_sharing)
+        rates = np.where(earning, self.alone[nodes, profiles], 0.0)
+        for other in nodes:
+            sharing = profiles == profiles[:, other, None]
+            rates *= np.where(sharing, self.kept[nodes, other, profiles], 1.0)
+        return rates
+
+    def scaled(self, factors: NDArray[np.float64]) -> "Pairwise":
+        return Pairwise(self.alone * factors, self.kept, self.max_sharing)

@@ -1,0 +1,1 @@
+"""Readers of the data files that an experiment names: one module a format."""

@@ -1,0 +1,95 @@
+"""K7 connectivity traces: the delivery ratios of directed 802.15.4 links.
+
+The JSON header is passed over, since it often disagrees with the rows.
+"""
+
+from collections import defaultdict
+from functools import lru_cache
+from statistics import fmean
+
+from channel_emulator.readers.cells import BadLine, named_rows, number_in, shown
+from node.errors import InputError
+
+COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
+MAX_TRACE_CHANNELS = 1024
+_NO_VALUE = ("", "null", "none", "nan", "na", "n/a")
+
+Link = tuple[str, str]
+_Measurements = dict[int | None, set[tuple[str, float]]]  # channel -> (time, delivery ratio)
+
+
+class Trace:
+    def __init__(self, links: dict[Link, _Measurements]) -> None:
+        self._links = links
+        self.channels = sorted({c for link in links.values() for c in link if c is not None})
+
+    def receivers_of(self, source: str) -> list[str]:
+        receivers = [receiver for sender, receiver in self._links if sender == source]
+        return sorted(receivers, key=lambda receiver: (len(receiver), receiver))
+
+    def delivery(self, link: Link, channel: int, *, omitted_are_lost: bool) -> float:
+        """The mean over the rounds of measurement, or 0 if there was none."""
+        ratios = self._rounds(link, channel)
+        if not ratios or not omitted_are_lost:
+            return fmean(ratios or [0])
+        source = link[0]
+        sent = max(len(self._rounds((source, each), channel)) for each in self.receivers_of(source))
+        return fmean(ratios) * len(ratios) / sent
+
+    def _rounds(self, link: Link, channel: int) -> list[float]:
+        """A row without a channel stands for all of those that have no row of that time."""
+        by_time: dict[str, list[float]] = {}
+        for key in (None, channel):
+            rows = defaultdict(list)
+            for time, ratio in self._links[link].get(key, ()):
+                rows[time].append(ratio)
+            by_time.update(rows)
+        return [fmean(ratios) for ratios in by_time.values()]
+
+
+@lru_cache(maxsize=4096)
+def mote_id(written: str) -> str:
+    """A number in any spelling, or an address in any case. Empty if there is none."""
+    written = written.strip().lower()
+    whole, _, fraction = written.replace(",", ".").partition(".")
+    if whole.isdecimal() and not fraction.strip("0"):
+        return whole.lstrip("0") or "0"
+    return "" if written in _NO_VALUE else written
+
+
+@lru_cache(maxsize=1)  # each run of a simulation builds its model anew
+def read_trace(content: bytes, name: str) -> Trace:
+    links: dict[Link, _Measurements] = defaultdict(lambda: defaultdict(set))
+    for line, (time, source, receiver, channel, pdr) in named_rows(content, name, COLUMNS):
+        link, ratio = (mote_id(source), mote_id(receiver)), number_in(pdr)
+        if not 0 <= ratio <= 1:
+            if pdr.strip().lower() in _NO_VALUE:
+                continue
+            raise BadLine(name, line, f"pdr is {shown(pdr)}; write a ratio from 0 to 1")
+        if not _time(time):
+            raise BadLine(name, line, "datetime is empty; rounds are told apart by their time")
+        try:
+            if all(link):
+                links[link][_channel(channel)].add((_time(time), ratio))
+        except ValueError:
+            problem = f"channel is {shown(channel)}; write one number, or nothing for all channels"
+            raise BadLine(name, line, problem) from None
+    if not links:
+        raise InputError(f"{name}: no row has a src, a dst and a pdr; is this the right file?")
+    trace = Trace(dict(links))
+    if len(trace.channels) > MAX_TRACE_CHANNELS:
+        raise InputError(f"{name} has more than the limit of {MAX_TRACE_CHANNELS} channels")
+    return trace
+
+
+@lru_cache(maxsize=4096)
+def _time(written: str) -> str:
+    """Times are only compared, so any format will do."""
+    seconds, point, fraction = written.strip().upper().replace("T", " ").rpartition(".")
+    return seconds if point and not fraction.strip("0") else seconds + point + fraction
+
+
+@lru_cache(maxsize=4096)
+def _channel(written: str) -> int | None:
+    number = mote_id(written.strip().strip("[]"))
+    return int(number) if number else None
