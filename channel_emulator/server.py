@@ -56,15 +56,17 @@ class Emulator:
         service.first_slot = service.open_slot = max(0, grid.slot_at(follower.now_ns()) + 1)
         while self._playing():
             wait_s = (grid.start_ns(service.open_slot) - follower.now_ns()) / 1e9
-            request = service.receive(min(wait_s, _IDLE_S))
+            if wait_s > 0:
+                service.serve(min(wait_s, _IDLE_S))
+                continue
+            for _ in self._ledgers:  # what waits in the socket is not late by its sender's fault
+                if not service.serve(0):
+                    break
             begun = min(grid.slot_at(follower.now_ns()) + 1, self._ledgers[0].end)
-            if begun > service.open_slot:
-                muted = [service.muted(node) for node in service.ledgers]
-                while service.open_slot < begun:
-                    self._play(service.open_slot + 1, muted)
-                service.report(periodically=True)
-            if request is not None:
-                service.accept(request)
+            muted = [service.muted(node) for node in service.ledgers]
+            while service.open_slot < begun:
+                self._play(service.open_slot + 1, muted)
+            service.report(periodically=True)
 
     def _play(self, stop: int, muted: list[str | None]) -> None:
         start = self._service.open_slot

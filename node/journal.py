@@ -108,6 +108,7 @@ class JournalWriter:
         except BlockingIOError:
             self._file.close()
             raise InputError(f"{path} is in use; this node is already running") from None
+        self._pack = msgpack.Packer(unicode_errors="replace").pack
         self._closed = threading.Event()
         self._syncer = threading.Thread(target=self._sync, daemon=True)
 
@@ -132,7 +133,7 @@ class JournalWriter:
             self.append(header)
 
     def append(self, entry: Entry | Header) -> None:
-        payload = msgpack.packb(entry, unicode_errors="replace")
+        payload = self._pack(entry)
         self._write(_PREFIX.pack(len(payload), zlib.crc32(payload)) + payload)
 
     def _write(self, data: bytes) -> None:

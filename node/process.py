@@ -51,12 +51,12 @@ def _replay(reader: JournalReader, schedule: Schedule, fingerprint: str) -> bool
                 if schedule.needs_decision:
                     schedule.decide()
                 start, slots, channel = row[:3]
-                if not schedule.fits(start, slots) or channel != schedule.dwell.channel:
+                chosen = schedule.dwell.channel
+                if chosen != channel or not schedule.credit([(start, slots, *row[4:])]):
                     raise RunError(
                         f"the policy does not repeat its journal at slot {start}; a policy must "
                         "depend only on its results and node.rng"
                     )
-                schedule.credit((start, slots, *row[4:]))
     if schedule.needs_decision:
         schedule.decide()  # may well have been sent before the restart, so it is not written off
     return False
@@ -125,7 +125,7 @@ class _Player:
         while wait_s > 0:
             message = self._client.receive(wait_s)
             if message is not None and message.run == self._follower.run:
-                if rows := self._schedule.credit_new(message.spans):
+                if rows := self._schedule.credit(message.spans):
                     self._journal.append(("spans", rows))
                 if rows or message.end is not None:
                     return message.end

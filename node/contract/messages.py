@@ -1,5 +1,6 @@
 """Wire messages: one msgpack array a frame, `[version, kind, field, ...]`."""
 
+from collections.abc import Callable
 from types import GenericAlias
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar, get_type_hints
 
@@ -78,9 +79,18 @@ class VersionError(BadFrameError):
     """A frame of another protocol version."""
 
 
+class Encoder:
+    """Keeps its buffer between messages, so it is for one thread."""
+
+    def __init__(self) -> None:
+        self._pack: Callable[[object], bytes] = msgpack.Packer().pack
+
+    def __call__(self, message: tuple[Any, ...]) -> bytes:
+        return self._pack((PROTOCOL_VERSION, type(message).__name__.lower(), *message))
+
+
 def encode(message: tuple[Any, ...]) -> bytes:
-    frame: bytes = msgpack.packb((PROTOCOL_VERSION, type(message).__name__.lower(), *message))
-    return frame
+    return Encoder()(message)
 
 
 Message = TypeVar("Message", bound=tuple[Any, ...])

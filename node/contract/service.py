@@ -53,10 +53,11 @@ class Service:
             )
         self.server.close()
 
-    def serve(self, timeout_s: float) -> None:
-        """Wait for one request, and take it."""
-        if received := self.receive(timeout_s):
-            self.accept(received)
+    def serve(self, timeout_s: float) -> bool:
+        """Wait for one request, take it, and say whether there was one."""
+        if request := self.receive(timeout_s):
+            self.accept(request)
+        return request is not None
 
     def receive(self, timeout_s: float) -> Dwells | None:
         """One valid request. Bring `open_slot` up to date before passing it to `accept`."""

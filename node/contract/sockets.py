@@ -1,6 +1,7 @@
 """ZeroMQ sockets that carry validated messages, with CURVE wherever they reach beyond this host."""
 
 import ipaddress
+import select
 import threading
 from typing import Any, Generic
 
@@ -8,7 +9,7 @@ import zmq
 from zmq.utils import z85
 
 from node.contract.keys import Keys
-from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Message, encode
+from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Encoder, Message
 from node.errors import InputError
 
 BEACON_ENDPOINT = "tcp://127.0.0.1:5750"
@@ -17,7 +18,7 @@ BACKEND_ENDPOINT = "tcp://127.0.0.1:5751"
 # Plain integers: pyzmq's enums cost a microsecond an operation.
 _NO_WAIT = int(zmq.DONTWAIT)
 _NO_WAIT_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
-_RECEIVE_TIMEOUT = int(zmq.RCVTIMEO)
+_READABLE = int(zmq.POLLIN)
 _QUEUE_LENGTH = 64  # messages a peer; everything is sent again until answered
 
 
@@ -26,9 +27,11 @@ class _Socket(Generic[Message]):
         self.dropped = 0  # frames that were malformed or spoke for another role
         self.last_problem: BadFrameError | None = None
         self._decode = decode
+        self._encode = Encoder()
         self._timeout_ms = -1
         self._context = zmq.Context()
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
+        self._descriptor = self.socket.fileno()
         self.socket.maxmsgsize = MAX_FRAME_BYTES
         self.socket.sndhwm = self.socket.rcvhwm = _QUEUE_LENGTH
         self.socket.linger = 200
@@ -46,23 +49,23 @@ class _Socket(Generic[Message]):
         self.dropped += 1
         self.last_problem = problem
 
-    def _next_frame(self, timeout_s: float) -> zmq.Frame | None:
-        timeout_ms = max(0, int(timeout_s * 1000 + 0.999))
+    def _next_part(self, timeout_s: float) -> bytes | None:
+        """May give up early, by less than a millisecond, but never late."""
+        timeout_ms = max(0, int(timeout_s * 1000))
         if timeout_ms != self._timeout_ms:
             self._timeout_ms = timeout_ms
-            self.socket.set(_RECEIVE_TIMEOUT, timeout_ms)
+            self.socket.set(zmq.RCVTIMEO, timeout_ms)
+        # ZeroMQ waits in whole milliseconds, which is too coarse for the edge of a short slot.
+        if not timeout_ms and timeout_s > 0 and not int(self.socket.get(zmq.EVENTS)) & _READABLE:
+            select.select([self._descriptor], [], [], timeout_s)
         try:
-            return self.socket.recv(copy=False)
+            return self.socket.recv()
         except zmq.Again:
             return None
 
-    def _decoded(self, frame: zmq.Frame) -> Message | None:
+    def _decoded(self, frame: bytes) -> Message | None:
         try:
-            if frame.more:
-                while self.socket.recv(copy=False).more:
-                    pass
-                raise BadFrameError("more than one part")
-            return self._decode(frame.bytes)
+            return self._decode(frame)
         except BadFrameError as problem:
             self.drop(problem)
             return None
@@ -89,12 +92,12 @@ class Client(_Socket[Message]):
 
     def send(self, message: tuple[Any, ...]) -> None:
         try:  # noqa: SIM105 (contextlib.suppress is slow, and this may run every slot)
-            self.socket.send(encode(message), _NO_WAIT)
+            self.socket.send(self._encode(message), _NO_WAIT)
         except zmq.Again:
             pass
 
     def receive(self, timeout_s: float) -> Message | None:
-        frame = self._next_frame(timeout_s)
+        frame = self._next_part(timeout_s)
         return None if frame is None else self._decoded(frame)
 
 
@@ -129,19 +132,23 @@ class Server(_Socket[Message]):
     def send(self, peer: bytes, message: tuple[Any, ...]) -> None:
         """Never blocks: a ROUTER drops what a slow or absent peer has no room for."""
         self.socket.send(peer, _NO_WAIT_MORE)
-        self.socket.send(encode(message), _NO_WAIT)
+        self.socket.send(self._encode(message), _NO_WAIT)
 
     def receive(self, timeout_s: float) -> tuple[bytes, str | None, Message] | None:
         """The peer to answer, the role its key speaks for (None without keys), and the message."""
-        peer = self._next_frame(timeout_s)
+        peer = self._next_part(timeout_s)
         if peer is None:
             return None
         frame = self.socket.recv(copy=False)
-        message = self._decoded(frame)
+        if frame.more:
+            self.socket.recv_multipart()
+            self.drop(BadFrameError("more than one part"))
+            return None
+        message = self._decoded(frame.bytes)
         if message is None:
             return None
         role = str(frame.get("User-Id")) if self._keyed else None  # type: ignore[arg-type]
-        return peer.bytes, role, message
+        return peer, role, message
 
 
 def is_local(endpoint: str) -> bool:

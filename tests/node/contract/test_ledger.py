@@ -39,7 +39,7 @@ class World:
             self.credit([(*row[:2], *row[4:])])
 
     def credit(self, spans):
-        self.rows += self.schedule.credit_new(spans)
+        self.rows += self.schedule.credit(spans)
         if self.schedule.needs_decision:
             self.schedule.decide()
 

@@ -1,0 +1,34 @@
+"""`run` with six nodes and a decision in every slot, against bare pyzmq and msgpack."""
+
+from statistics import median
+
+from tests.benchmarks import bare
+from tests.benchmarks.every_slot import measure
+
+NODES = 6
+ROUNDS = 5  # the two sides take turns, so that a busy moment of the host favours neither
+
+
+def virtual_time(slots=10_000):
+    pairs = [
+        (measure(NODES, NODES, slots)[1], bare.lockstep_slots_per_s(NODES, slots))
+        for _ in range(ROUNDS)
+    ]
+    ours, floor = (median(side) for side in zip(*pairs, strict=True))
+    ratio = median(a / b for a, b in pairs)
+    print(f"virtual time: {ours:,.0f} slots/s, bare lockstep {floor:,.0f}, ratio {ratio:.2f}")
+
+
+def real_time(slot_ms, seconds=4):
+    slots, ours, floor = round(seconds * 1000 / slot_ms), 0, 0
+    for _ in range(ROUNDS):
+        summary, _ = measure(NODES, NODES, slots, clock={"slot_ms": slot_ms})
+        ours += 100 * summary.missed_slots / (NODES * slots) / ROUNDS
+        floor += 100 * bare.timed_echo_missed_share(NODES, slots, slot_ms) / ROUNDS
+    print(f"{slot_ms} ms slots: {ours:.2f}% missed, bare echo {floor:.2f}%")
+
+
+if __name__ == "__main__":
+    virtual_time()
+    for slot_ms in (5, 2, 1):
+        real_time(slot_ms)
