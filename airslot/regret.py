@@ -27,8 +27,8 @@ def regret_of(history: History, model: ChannelModel, marks: Sequence[int] = ()) 
     changes, which, regimes = timeline(model, slots)
     best = np.array([optimum_of(regime).rate for regime in regimes])
     by_phase = np.zeros(len(history.phases))
-    between_marks = np.zeros(len(marks) + 1)
-    for starts, lengths, profiles, phases in history.segments([*changes, *marks]):
+    total, cumulative = 0.0, np.zeros(len(marks))
+    for starts, lengths, profiles, phases in history.segments(changes):
         current = which[np.searchsorted(changes, starts, side="right") - 1]
         gap = best[current]
         for index in np.unique(current):
@@ -37,16 +37,18 @@ def regret_of(history: History, model: ChannelModel, marks: Sequence[int] = ()) 
         gap[np.abs(gap) < 1e-12] = 0  # rounding would otherwise add up over millions of slots
         lost, nodes = gap * lengths, phases.shape[1]
         by_phase += np.bincount(phases.ravel(), np.repeat(lost / nodes, nodes), len(by_phase))
-        interval = np.searchsorted(mark_slots, starts, side="right")
-        between_marks += np.bincount(interval, lost, len(between_marks))
+        # Regret is linear within a segment, so the marks have no effect on the total.
+        ends = np.append(starts, starts[-1] + lengths[-1])
+        cumulative += np.interp(mark_slots, ends, np.append(0, np.cumsum(lost)))
+        total += float(lost.sum())
     edges = np.append(changes, max(slots, 1))
     optimal = np.concatenate([[0], np.cumsum(best[which] * np.diff(edges))])
     return Regret(
-        total=float(between_marks.sum()),
+        total=total,
         by_phase=dict(zip(history.phases, by_phase.tolist(), strict=True)),
         optimal_rate=float(best[0] if len(best) == 1 else optimal[-1] / edges[-1]),
         marks=mark_slots,
-        cumulative=np.cumsum(between_marks)[:-1],
+        cumulative=cumulative,
         optimal_cumulative=np.interp(mark_slots, edges, optimal),
     )
 

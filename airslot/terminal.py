@@ -1,33 +1,69 @@
 """Prints summaries for people. Users' text is never read as markup or as control codes."""
 
 import json
+import math
+from collections.abc import Iterable, Sequence
 from statistics import fmean, median
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from airslot.summary import Summary
+from airslot.thresholds import Verdict
+
+_FILE_WIDTH = 200  # a log has no edge to fold at
 
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def plain(text: object) -> Text:
-    return Text(printable(str(text)))
+def plain(text: object, style: str = "") -> Text:
+    return Text(printable(str(text)), style)
 
 
-def print_summary(summary: Summary, as_json: bool) -> None:
+def duration(seconds: float) -> str:
+    if seconds < 10:
+        return f"{seconds:.2g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+    return "{} h {} min".format(*divmod(minutes, 60))
+
+
+def median_slot(slots: Iterable[int | None]) -> int | None:
+    """The median of slots at which something happened. None means never, which sorts last."""
+    middle = median(math.inf if slot is None else slot for slot in slots)
+    return None if middle == math.inf else round(middle)
+
+
+def output_console() -> Console:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _FILE_WIDTH
+    if hasattr(console.file, "reconfigure"):
+        console.file.reconfigure(errors="backslashreplace")  # a name may be beyond its encoding
+    return console
+
+
+def print_json(summary: Summary, verdicts: Sequence[Verdict], **more: Any) -> None:
+    if verdicts:
+        more["thresholds"] = [verdict._asdict() for verdict in verdicts]
+    print(json.dumps(summary.to_dict() | more))
+
+
+def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] = ()) -> None:
     if as_json:
-        print(json.dumps(summary.to_dict()))
+        print_json(summary, verdicts)
         return
     summaries, runs = [summary, *summary.compared], len(summary.runs)
-    console = Console(highlight=False)
+    console = output_console()
     scope = f"{summary.slots:,} slots" + (f", median of {runs} runs" if runs > 1 else "")
     console.print(plain(f"{summary.name} ({summary.backend}): {scope}"), soft_wrap=True)
     table = Table(box=None, padding=(0, 0, 0, 2))
-    table.add_column()
+    table.add_column(overflow="fold")
     for each in summaries:
         table.add_column(plain(each.policy), justify="right", overflow="fold")
     columns = [_figures(each) for each in summaries]
@@ -35,26 +71,39 @@ def print_summary(summary: Summary, as_json: bool) -> None:
     for label in sorted(labels, key=lambda label: label.startswith("regret")):
         table.add_row(plain(label), *(plain(column.get(label, "")) for column in columns))
     console.print(table)
+    if summary.estimated:
+        console.print("The optimum and regret are estimates, from the survey's means.")
+    print_passed(verdicts)
     if summary.record:
         console.print(plain(f"record: {summary.record}"), soft_wrap=True)
 
 
+def print_passed(verdicts: Sequence[Verdict]) -> None:
+    for verdict in verdicts:
+        if verdict.passed:
+            print("passed:", verdict.message)
+
+
 def _figures(summary: Summary) -> dict[str, str]:
     runs = summary.runs
-    rate = median(run.total_reward / max(1, run.slots) for run in runs)
+    if not runs:
+        return {}
+    rate = median(run.rate or 0.0 for run in runs)
     figures = {"reward a slot": f"{rate:.4f}"}
     if len(runs) == 1:
         final = ("-" if channel is None else str(channel) for channel in runs[0].final_channels)
         figures["final channels"] = " ".join(final)
+    settled = median_slot(run.settled_slot for run in runs)
+    figures["settled at slot"] = "never" if settled is None else f"{settled:,}"
     figures["missed slots"] = f"{median(run.missed_slots for run in runs):,.0f}"
     if not summary.optimal_rate:
         return figures
-    gaps = [run.final_gap or 0.0 for run in runs]
     figures["optimal reward a slot"] = f"{summary.optimal_rate:.4f}"
-    figures["share of the optimum"] = f"{rate / summary.optimal_rate:.1%}"
-    figures["final gap"] = f"{median(gaps):.4f}"
+    figures["share of the optimum"] = f"{median(run.share_of_optimum or 0.0 for run in runs):.1%}"
+    figures["final gap"] = f"{median(run.final_gap or 0.0 for run in runs):.4f}"
     if len(runs) > 1:
-        figures["runs ending on the optimum"] = f"{fmean(gap < 1e-9 for gap in gaps):.0%}"
+        share = fmean(bool(run.ends_on_optimum) for run in runs)
+        figures["runs ending on the optimum"] = f"{share:.0%}"
     figures["regret"] = f"{median(run.regret or 0.0 for run in runs):,.1f}"
     by_phase = [run.regret_by_phase or {} for run in runs]
     for phase in dict.fromkeys(phase for regrets in by_phase for phase in regrets):

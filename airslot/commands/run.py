@@ -1,12 +1,16 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from airslot.commands._options import BackendName, File, Json, experiment_from
+from airslot.commands._results import MaxFinalGap, MaxMissedSlots, MaxRegret
 from airslot.live import run_view
 from airslot.running import run
 from airslot.terminal import print_summary
+from airslot.thresholds import Thresholds, enforce
 
 
 def command(
@@ -16,10 +20,16 @@ def command(
         Path | None, Option(metavar="DIR", help="The record's folder. [default: new, in ./runs]")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on the run in --out.")] = False,
+    max_regret: MaxRegret = None,
+    max_final_gap: MaxFinalGap = None,
+    max_missed_slots: MaxMissedSlots = None,
     as_json: Json = False,
 ) -> None:
     """Run the beacon, a back end and one process a node, over ZeroMQ."""
+    thresholds = Thresholds(max_regret, max_final_gap, max_missed_slots)
     experiment = experiment_from(file)
-    with run_view() as show:
+    with run_view() as show, redirect_stdout(sys.stderr):  # a policy may print
         summary = run(experiment, backend, out, resume=resume, on_progress=show)
-    print_summary(summary, as_json)
+    verdicts = thresholds.verdicts(summary)
+    print_summary(summary, as_json, verdicts)
+    enforce(verdicts)

@@ -1,22 +1,33 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from airslot.commands._options import File, Json, experiment_from
+from airslot.commands._results import JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
 from airslot.live import simulation_view
 from airslot.simulation import simulate
 from airslot.terminal import print_summary
+from airslot.thresholds import Judge, Thresholds, enforce
 
 
 def command(
     file: File,
     runs: Annotated[int, Option(metavar="N", min=1, help="Run i uses seed + i.")] = 1,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a record here.")] = None,
+    max_regret: MaxRegret = None,
+    max_final_gap: MaxFinalGap = None,
+    max_missed_slots: MaxMissedSlots = None,
+    judge: JudgeBy = Judge.WORST,
     as_json: Json = False,
 ) -> None:
     """Run the same policies and channel models in one process, without sockets."""
+    thresholds = Thresholds(max_regret, max_final_gap, max_missed_slots, judge)
     experiment = experiment_from(file)
-    with simulation_view() as show:
+    with simulation_view() as show, redirect_stdout(sys.stderr):  # a policy may print
         summary = simulate(experiment, runs, out, on_progress=show)
-    print_summary(summary, as_json)
+    verdicts = thresholds.verdicts(summary)
+    print_summary(summary, as_json, verdicts)
+    enforce(verdicts)

@@ -1,0 +1,20 @@
+"""Arguments of the commands that judge or read results."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from airslot.thresholds import Judge
+
+Folders = Annotated[
+    list[Path], Argument(metavar="DIR...", help="Folders that `run` or `simulate` wrote.")
+]
+MaxRegret = Annotated[float | None, Option(metavar="X", help="Exit 1 if regret is above X.")]
+MaxFinalGap = Annotated[
+    float | None, Option(metavar="X", help="Exit 1 if the final gap is above X.")
+]
+MaxMissedSlots = Annotated[
+    int | None, Option(metavar="N", help="Exit 1 if the nodes miss more than N slots in all.")
+]
+JudgeBy = Annotated[Judge, Option("--judge", help="Which figure of several runs the limits test.")]

@@ -1,0 +1,128 @@
+"""Turns a run's progress into what the live view shows: each node's health, and the time left."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from airslot.record.collector import NodeStatus
+from airslot.running import Progress
+from node.contract.messages import node_role
+
+Health = Literal["down", "stalled", "missing slots", "restarted", "starting", "ok", "done"]
+TROUBLE: tuple[Health, ...] = ("down", "stalled", "missing slots", "restarted")
+
+_RECENT_S = 3.0  # how long a missed slot or a restart stays news
+_STALL_S = 2.0  # in real time, back ends report several times as often
+_PACE_WINDOW_S = 20.0
+
+
+class NodeView(NamedTuple):
+    node: int
+    slot: int
+    phase: str
+    channel: int | None
+    rate: float | None
+    offset_ns: int | None
+    missed_slots: int
+    restarts: int
+    health: Health
+
+
+class View(NamedTuple):
+    title: str
+    slot: int
+    slots: int
+    phase: str  # that most nodes are in
+    left_s: float | None
+    real_time: bool
+    nodes: list[NodeView]
+    notes: list[str]  # on the processes that are not nodes
+
+
+class Pace:
+    """The time left, from the speed of the last few seconds."""
+
+    def __init__(self) -> None:
+        self._seen = deque[tuple[float, float]]()
+
+    def left_s(self, share: float, now_s: float) -> float | None:
+        if not share:
+            return None
+        self._seen.append((now_s, share))
+        while now_s - self._seen[0][0] > _PACE_WINDOW_S and len(self._seen) > 2:
+            self._seen.popleft()
+        then_s, earlier = self._seen[0]
+        return (1 - share) * (now_s - then_s) / (share - earlier) if share > earlier else None
+
+
+@dataclass
+class _Changed:
+    """When a counter last moved."""
+
+    value: int = 0
+    at_s: float = -float("inf")
+
+    def age_s(self, value: int, now_s: float) -> float:
+        if value != self.value:
+            self.value, self.at_s = value, now_s
+        return now_s - self.at_s
+
+
+class Watch:
+    """Follows one policy's run."""
+
+    def __init__(self) -> None:
+        self._pace = Pace()
+        self._changed: dict[tuple[int, str], _Changed] = {}
+
+    def view(self, progress: Progress, now_s: float) -> View:
+        settings = progress.experiment.settings
+        # In real time nobody waits for a straggler, and in virtual time everybody does.
+        slot = min(max(status.slot for status in progress.nodes), settings.slots)
+        if settings.clock:
+            left_s = (settings.slots - slot) * settings.clock.slot_ms / 1000 if slot else None
+        else:
+            left_s = self._pace.left_s(slot / settings.slots, now_s)
+        nodes = [self._node(progress, *each, now_s) for each in enumerate(progress.nodes)]
+        [(phase, _)] = Counter(node.phase for node in nodes).most_common(1)
+        roles = {node_role(node.node) for node in nodes}
+        notes = [
+            f"{name} restarted" + (f" {count} times" if count > 1 else "")
+            for name, count in progress.restarts.items()
+            if count and name not in roles
+        ]
+        title = f"{settings.name}: {settings.policy.name}"
+        return View(title, slot, settings.slots, phase, left_s, bool(settings.clock), nodes, notes)
+
+    def _node(self, progress: Progress, node: int, status: NodeStatus, now_s: float) -> NodeView:
+        restarts = progress.restarts.get(node_role(node), 0)
+        counters = {"slot": status.slot, "missed": status.missed_slots, "restarts": restarts}
+        age_s = {
+            name: self._changed.setdefault((node, name), _Changed()).age_s(value, now_s)
+            for name, value in counters.items()
+        }
+        clock = progress.experiment.settings.clock
+        health: Health = "ok"
+        if status.ended:
+            health = "done"
+        elif not progress.alive.get(node_role(node), True):
+            health = "down"
+        elif age_s["restarts"] < _RECENT_S:
+            health = "restarted"
+        elif not status.slot:
+            health = "starting"
+        elif clock and age_s["slot"] > _STALL_S + 2 * clock.slot_ms / 1000:
+            health = "stalled"
+        elif age_s["missed"] < _RECENT_S:
+            health = "missing slots"
+        return NodeView(
+            node=node,
+            slot=status.slot,
+            phase=status.phase,
+            channel=status.channel,
+            rate=status.rate,
+            offset_ns=status.clock[1] if status.clock else None,
+            missed_slots=status.missed_slots,
+            restarts=restarts,
+            health=health,
+        )
