@@ -1,0 +1,108 @@
+"""The UCB and kl-UCB indices of each channel, kept so that few of them need computing.
+
+An index rises with time, and otherwise moves only when its channel is played. Its value at the end
+of a short block of slots is therefore a ceiling until then. A channel that stays above its rivals'
+ceilings even if it earns nothing for n slots can be played for n slots without a look. Nothing is
+approximated: the choices are those of computing every index in every slot.
+"""
+
+from collections.abc import Callable
+from math import exp, inf, log, sqrt
+from typing import NamedTuple
+
+_BLOCKS_PER_DOUBLING = 32
+_PRECISION = 1e-10
+
+
+def _ucb(mean: float, level: float) -> float:
+    return mean + sqrt(2 * level)
+
+
+def _ucb_exceeds(mean: float, level: float, height: float) -> bool:
+    return mean + sqrt(2 * level) > height
+
+
+def _klucb(mean: float, level: float) -> float:
+    """The largest q with kl(mean, q) <= level. Newton's steps fall to it, since kl is convex."""
+    if mean <= 0:
+        return 1 - exp(-level)
+    if mean >= 1 or level <= 0:
+        return min(mean, 1.0)
+    rest = 1 - mean
+    target = level - mean * log(mean) - rest * log(rest)
+    q, step = min(mean + sqrt(level / 2), 1 - exp(-target / rest)), 1.0
+    while step > _PRECISION and mean < q < 1:
+        step = (-mean * log(q) - rest * log(1 - q) - target) * q * (1 - q) / (q - mean)
+        q -= step
+    return q
+
+
+def _klucb_exceeds(mean: float, level: float, height: float) -> bool:
+    if height >= 1 or mean > height:
+        return height < 1
+    divergence = (1 - mean) * log((1 - mean) / (1 - height))
+    return (divergence + mean * log(mean / height) if mean > 0 else divergence) < level
+
+
+class Formula(NamedTuple):
+    """Functions of a mean and of level = ln t / n. `exceeds` is the cheap way to compare."""
+
+    value: Callable[[float, float], float]
+    exceeds: Callable[[float, float, float], bool]
+
+
+UCB = Formula(_ucb, _ucb_exceeds)
+KL_UCB = Formula(_klucb, _klucb_exceeds)
+
+
+class Indices:
+    def __init__(self, channels: int, formula: Formula) -> None:
+        self.slot = 0
+        self._value, self._exceeds = formula
+        self._totals = [0.0] * channels
+        self._counts = [0] * channels
+        self._ceilings = [inf] * channels
+        self._stale: int | None = None  # the channel played since its ceiling was computed
+        self._block_end = 0
+
+    def add(self, channel: int, slots: int, measured: int, total: float) -> None:
+        """Missed slots pass, and teach nothing."""
+        if self._stale != channel:
+            self.ceilings()
+        self.slot += slots
+        self._counts[channel] += measured
+        self._totals[channel] += total
+        self._stale = channel
+
+    def value(self, channel: int, slot: int) -> float:
+        if not (count := self._counts[channel]):
+            return inf
+        return self._value(self._totals[channel] / count, log(slot) / count)
+
+    def ceilings(self) -> list[float]:
+        """Each holds to the end of the block, unless its channel is played."""
+        if self.slot >= self._block_end:
+            block = 1 << (self.slot // _BLOCKS_PER_DOUBLING // 2).bit_length()
+            self._block_end = end = self.slot - self.slot % block + block
+            self._ceilings = [self.value(c, end) + _PRECISION for c in range(len(self._counts))]
+        elif self._stale is not None:
+            self._ceilings[self._stale] = self.value(self._stale, self._block_end) + _PRECISION
+        self._stale = None
+        return self._ceilings
+
+    def slots_above(self, channel: int, ceiling: float, spare: int = 0) -> int:
+        """For how many slots from now the index is sure to exceed a ceiling, whatever it earns.
+
+        The answer is 0, or a power of two that divides the slot: nodes then tend to move in the
+        same slots, which a simulation plays faster. With `spare` = 1 it holds in the next slot too.
+        """
+        slot, count, total = self.slot, self._counts[channel], self._totals[channel]
+        if slot >= self._block_end or not count:
+            return 0
+        exceeds, level = self._exceeds, log(slot)
+        slots, trial, most = 0, 1, min(slot & -slot, self._block_end - slot)
+        while trial <= most and exceeds(
+            total / (n := count + spare + trial - 1), level / n, ceiling
+        ):
+            slots, trial = trial, 2 * trial
+        return slots

@@ -1,0 +1,29 @@
+"""Selfish index policies (Besson and Kaufmann, "Multi-player bandits revisited", 2018).
+
+Each node plays the channel with the highest index of its own rewards, as if it were alone, and
+breaks ties at random. It needs neither the number of nodes nor a collision flag.
+"""
+
+from node.policies._indices import Formula, Indices
+from node.policy import Dwell, Node, Plan
+
+
+def selfish(node: Node, formula: Formula) -> Plan:
+    indices = Indices(node.channels, formula)
+    once = [Dwell(channel) for channel in range(node.channels)]
+    while True:
+        ceilings = indices.ceilings()
+        *_, rival, highest = 0.0, *sorted(ceilings)
+        channel = ceilings.index(highest)
+        if not (slots := indices.slots_above(channel, rival)):  # too close to call by ceilings
+            floor = indices.value(channel, indices.slot)
+            close = [c for c, ceiling in enumerate(ceilings) if ceiling >= floor]
+            values = [indices.value(c, indices.slot) for c in close]
+            best = [c for c, value in zip(close, values, strict=True) if value == max(values)]
+            channel = best[int(node.rng.random() * len(best))] if len(best) > 1 else best[0]
+            result = yield once[channel]
+            indices.add(channel, 1, result.measured, result.total)
+        while slots:
+            result = yield once[channel] if slots == 1 else Dwell(channel, slots)
+            indices.add(channel, slots, result.measured, result.total)
+            slots = indices.slots_above(channel, rival)

@@ -1,0 +1,82 @@
+"""Game of Thrones (Bistritz and Leshem, arXiv:1810.11162v7, Algorithm 1).
+
+A reward of zero is read as a collision, and any other as proof that the node was alone.
+"""
+
+import itertools
+import math
+from typing import Annotated
+
+from annotated_types import Gt, Interval
+
+from node.policies._hopping import hop_at_random
+from node.policy import Dwell, Node, Phase, Plan, Result
+
+Slots = Annotated[int, Interval(ge=1, le=10**9)]
+
+
+def game_of_thrones(
+    node: Node,
+    *,
+    c1: Slots = 1000,
+    c2: Slots = 6000,
+    c3: Slots = 6000,
+    delta: Annotated[float, Interval(ge=0, le=2)] = 0.0,
+    epsilon: Annotated[float, Interval(gt=0, lt=1)] = 0.01,
+    c: Annotated[float, Gt(0)] | None = None,
+) -> Plan:
+    """Epoch k explores for c1 k^delta slots, plays for c2 k^delta, and exploits for c3 2^k.
+
+    A content node tries another channel with probability epsilon^c. By default that is
+    2 / (c2 K), so that about two nodes do so in an epoch.
+    """
+    totals, counts = [0.0] * node.channels, [0] * node.channels
+
+    def learn(channel: int, result: Result) -> None:
+        if result.total > 0:
+            totals[channel] += result.total
+            counts[channel] += 1
+
+    restlessness = 2 / (c2 * (node.known_nodes or node.channels)) if c is None else epsilon**c
+    tallies: list[list[int]] = []
+    last_played: list[int] = []
+    for epoch in itertools.count(1):
+        yield from hop_at_random(node, math.ceil(c1 * epoch**delta), learn)
+        means = [total / max(1, count) for total, count in zip(totals, counts, strict=True)]
+        if epoch <= 2:
+            baseline = int(node.rng.integers(node.channels))
+        else:
+            baseline = last_played[epoch - epoch // 2 - 2]
+        slots = math.ceil(c2 * epoch**delta)
+        content_on, last = yield from _play(node, means, baseline, slots, epsilon, restlessness)
+        tallies.append(content_on)
+        last_played.append(last)
+        recent = [sum(each) for each in zip(*tallies[-(epoch // 2 + 1) :], strict=True)]
+        throne = max(range(node.channels), key=lambda channel: (recent[channel], means[channel]))
+        for _ in range(2 ** min(epoch, 4)):  # in parts, so the record shows the rate over time
+            yield Dwell(throne, c3 * 2 ** max(0, epoch - 4), "exploit")
+
+
+def _play(
+    node: Node, means: list[float], baseline: int, slots: int, epsilon: float, restlessness: float
+) -> Phase[tuple[list[int], int]]:
+    """Returns how often the node ended content on each channel, and its last channel."""
+    best, channels, random = max(means), node.channels, node.rng.random
+    appeal = [mean and mean / best * epsilon ** (best - mean) for mean in means]
+    dwells = [Dwell(channel, 1, "match") for channel in range(channels)]
+    content, content_on = True, [0] * channels
+    for _ in range(slots):
+        if not content:
+            channel = int(random() * channels)
+        elif random() < restlessness:
+            channel = (baseline + 1 + int(random() * (channels - 1))) % channels
+        else:
+            channel = baseline
+        result = yield dwells[channel]
+        if not result.measured:  # a missed slot is no collision
+            continue
+        earned = result.total > 0 and means[channel] > 0
+        undisturbed = content and channel == baseline
+        content, baseline = earned and (undisturbed or random() < appeal[channel]), channel
+        content_on[channel] += content
+    return content_on, baseline

@@ -1,0 +1,97 @@
+"""`simulate` against SMPyBandits, in slots per second of CPU on one core.
+
+SMPyBandits gets an environment of its own, made on first use, with numba compiling its kl-UCB. Only
+its inner loop is timed. Ours is timed whole: set-up, the run, the optimum and the regret. The two
+take turns, so that both meet the same load.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import fmean
+
+import airslot
+
+ENVIRONMENT = Path(__file__).parents[2] / ".venv-peers"
+REQUIREMENTS = ["SMPyBandits==0.9.7", "numpy<1.24", "scipy<1.11", "matplotlib<3.8", "numba"]
+BASELINES = ["selfish-ucb", "selfish-klucb", "mctopm-klucb"]
+QUICKEST = ["fixed", "musical-chairs"]  # its policies that do the least in a slot
+SLOTS = 10_000
+OUR_RUNS_A_TURN = 5
+
+
+def peer_python(base_python):
+    python, ready = ENVIRONMENT / "bin" / "python", ENVIRONMENT / "ready"
+    if not ready.exists():
+        print(f"Installing SMPyBandits in {ENVIRONMENT.name}", file=sys.stderr)
+        subprocess.run([base_python, "-m", "venv", ENVIRONMENT], check=True)
+        if subprocess.run([python, "-m", "pip", "install", "-q", *REQUIREMENTS]).returncode:
+            sys.exit(f"Its numpy needs Python 3.11 or older: remove {ENVIRONMENT}, use --python")
+        ready.touch()
+    return python
+
+
+def ask(peer, policy, problem, slots, seed):
+    print(policy, problem, slots, seed, file=peer.stdin, flush=True)
+    if not (answer := peer.stdout.readline()):
+        sys.exit("SMPyBandits failed; its error is above")
+    return json.loads(answer)
+
+
+def timed(experiment, runs):
+    began_s = time.process_time()
+    summary = airslot.simulate(experiment, runs)
+    return runs * summary.slots / (time.process_time() - began_s), summary
+
+
+def race_baseline(peer, policy, turns):
+    besson = airslot.load_example("besson-9").with_changes({"policy.name": policy, "compare": None})
+    ask(peer, policy, "besson", 100, 0)  # numba compiles, and we import SciPy
+    timed(besson.with_changes({"slots": 100}), 1)
+    theirs, ours = [], []
+    for turn in range(turns):
+        theirs.append(ask(peer, policy, "besson", SLOTS, turn)["cpu_s"] / SLOTS)
+        seeded = besson.with_changes({"seed": turn * OUR_RUNS_A_TURN})
+        ours.append(1 / timed(seeded, OUR_RUNS_A_TURN)[0])
+    return 1 / fmean(ours), 1 / fmean(theirs)
+
+
+def race_paper(peer, runs):
+    def quickest():
+        return max((SLOTS / ask(peer, p, "six", SLOTS, 0)["cpu_s"], p) for p in QUICKEST)
+
+    before = quickest()
+    ours, _ = timed(airslot.load_example("paper-6x6"), runs)
+    return ours, *max(before, quickest())
+
+
+def show(work, ours, theirs):
+    print(f"| {work} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:,.1f} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--turns", type=int, default=3, help="for each baseline")
+    parser.add_argument("--paper-runs", type=int, default=100)
+    parser.add_argument("--python", default=sys.executable, help="to make its environment from")
+    options = parser.parse_args()
+    with subprocess.Popen(
+        [peer_python(options.python), Path(__file__).with_name("_smpybandits.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env={**os.environ, "MPLBACKEND": "Agg"},
+    ) as peer:
+        print("| Work | airslot, slots/s | SMPyBandits, slots/s | Ratio |\n|---|--:|--:|--:|")
+        for policy in BASELINES:
+            show(f"`{policy}`", *race_baseline(peer, policy, options.turns))
+        ours, theirs, policy = race_paper(peer, options.paper_runs)
+        show(f"`paper-6x6`, {options.paper_runs} runs, against its {policy}", ours, theirs)
+
+
+if __name__ == "__main__":
+    main()
