@@ -51,6 +51,7 @@ class Ping(NamedTuple):
     fingerprint: Name  # of the role's experiment; empty to skip the comparison
     state: State
     sent_ns: Count
+    beacon_ns: Count | None = None  # the sender's estimate, which a restarted beacon adopts
 
 
 class Pong(NamedTuple):
