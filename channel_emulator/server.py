@@ -41,13 +41,16 @@ class Emulator:
         service.first_slot = service.open_slot = max(ledger.slot for ledger in ledgers)
         for ledger in ledgers:
             ledger.settle(0, service.first_slot, missed="restart")
+        nobody_muted: list[str | None] = [None] * len(ledgers)
         while self._playing():
+            ends = [each.queue[0][0] for each in ledgers if each.queue and not each.backlogged]
+            if len(ends) == len(ledgers):
+                self._play(min(ends), nobody_muted)
+                continue
             service.report()
-            for ledger in ledgers:
-                while (not ledger.queue or ledger.backlogged) and self._playing():
-                    service.serve(_IDLE_S)
-            while all(ledger.queue and not ledger.backlogged for ledger in ledgers):
-                self._play(min(ledger.queue[0][0] for ledger in ledgers), [None] * len(ledgers))
+            for _ in range(len(ledgers) - len(ends)):  # each of those nodes has to be heard from
+                if not service.serve(_IDLE_S):
+                    break
         service.report()
 
     def _run_in_real_time(self, grid: Grid) -> None:
