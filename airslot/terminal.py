@@ -48,6 +48,10 @@ def output_console() -> Console:
     return console
 
 
+def say(text: str) -> None:
+    output_console().print(plain(text), soft_wrap=True)
+
+
 def print_json(summary: Summary, verdicts: Sequence[Verdict], **more: Any) -> None:
     if verdicts:
         more["thresholds"] = [verdict._asdict() for verdict in verdicts]
@@ -59,9 +63,8 @@ def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] =
         print_json(summary, verdicts)
         return
     summaries, runs = [summary, *summary.compared], len(summary.runs)
-    console = output_console()
     scope = f"{summary.slots:,} slots" + (f", median of {runs} runs" if runs > 1 else "")
-    console.print(plain(f"{summary.name} ({summary.backend}): {scope}"), soft_wrap=True)
+    say(f"{summary.name} ({summary.backend}): {scope}")
     table = Table(box=None, padding=(0, 0, 0, 2))
     table.add_column(overflow="fold")
     for each in summaries:
@@ -70,18 +73,18 @@ def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] =
     labels = dict.fromkeys(label for column in columns for label in column)
     for label in sorted(labels, key=lambda label: label.startswith("regret")):
         table.add_row(plain(label), *(plain(column.get(label, "")) for column in columns))
-    console.print(table)
+    output_console().print(table)
     if summary.estimated:
-        console.print("The optimum and regret are estimates, from the survey's means.")
+        say("The optimum and regret are estimates, from the survey's means.")
     print_passed(verdicts)
     if summary.record:
-        console.print(plain(f"record: {summary.record}"), soft_wrap=True)
+        say(f"record: {summary.record}")
 
 
 def print_passed(verdicts: Sequence[Verdict]) -> None:
     for verdict in verdicts:
         if verdict.passed:
-            print("passed:", verdict.message)
+            say(f"passed: {verdict.message}")
 
 
 def _figures(summary: Summary) -> dict[str, str]:
@@ -105,6 +108,8 @@ def _figures(summary: Summary) -> dict[str, str]:
         share = fmean(bool(run.ends_on_optimum) for run in runs)
         figures["runs ending on the optimum"] = f"{share:.0%}"
     figures["regret"] = f"{median(run.regret or 0.0 for run in runs):,.1f}"
+    if len(runs) > 1:
+        figures["regret, mean of the runs"] = f"{fmean(run.regret or 0.0 for run in runs):,.1f}"
     by_phase = [run.regret_by_phase or {} for run in runs]
     for phase in dict.fromkeys(phase for regrets in by_phase for phase in regrets):
         lost = median(regrets.get(phase, 0.0) for regrets in by_phase)

@@ -1,0 +1,122 @@
+"""Records as plain tables, for pandas, R, MATLAB or a spreadsheet."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+from airslot.columns import KEY, TABLES, result_cells
+from airslot.curves import Digest, digest
+from airslot.files import replacing
+from airslot.record import Record, RecordedRun
+from airslot.record.several import open_records
+from airslot.tables import (
+    STANDARD_OUTPUT,
+    TABLES_VERSION,
+    Cells,
+    Format,
+    checked_format,
+    write_table,
+)
+from airslot.terminal import printable
+from airslot.truth import EMULATED
+from node.errors import InputError
+from node.validation import choose_from
+
+DigestOf = Callable[[Record, RecordedRun], Digest]
+
+
+def export(
+    folders: Path | str | Iterable[Path | str],
+    out: Path | str | None = None,
+    *,
+    tables: Sequence[str] = (),
+    format: str | None = None,
+) -> list[Path]:
+    """`out` is a folder for all `tables`, or else a .csv file, a .parquet file or - for one."""
+    folders = [folders] if isinstance(folders, Path | str) else list(folders)
+    records = open_records(folders)
+    if out is None:
+        out = (records[0].path.parent if len(folders) == 1 else Path()) / "export"
+    for name in tables:
+        if name not in TABLES:
+            raise InputError(f"--table: there is no {name!r}; {choose_from(name, TABLES)}")
+    kind, paths = _destinations(Path(out), list(dict.fromkeys(tables)), format)
+
+    @cache
+    def digest_of(record: Record, run: RecordedRun) -> Digest:
+        return digest(record.history(run.run), record.model(run.run), run.seed)
+
+    for name, path in paths.items():
+        write_table(path, KEY + TABLES[name], _rows(name, records, digest_of), kind)
+    if Path(out) not in paths.values():
+        _describe(Path(out, "columns.json"))
+    return list(paths.values())
+
+
+def _destinations(
+    out: Path, tables: list[str], asked: str | None
+) -> tuple[Format, dict[str, Path]]:
+    implied = "csv" if out == STANDARD_OUTPUT else out.suffix.lower().removeprefix(".")
+    if implied not in ("csv", "parquet") or (out != STANDARD_OUTPUT and out.is_dir()):
+        if out.is_file() or (implied in ("xlsx", "xls", "tsv", "json", "mat") and not out.is_dir()):
+            raise InputError(f"--out: {out} will not do; give a folder, or a .csv or .parquet file")
+        kind = checked_format(asked or "csv")
+        return kind, {name: out / f"{name}.{kind.value}" for name in tables or TABLES}
+    if asked not in (None, implied):
+        raise InputError(f"--format disagrees with --out {out}, which takes {implied}; drop one")
+    if len(tables) > 1:
+        raise InputError(f"--out: {out} holds one table; give one --table, or a folder")
+    [name] = tables or [out.stem if out.stem in TABLES else "runs"]
+    return checked_format(implied), {name: out}
+
+
+def _rows(table: str, records: Sequence[Record], digest_of: DigestOf) -> Iterator[Cells]:
+    for record in records:
+        settings = record.experiment.settings
+        for run in record.runs:
+            key = printable(str(record.path.parent)), settings.name, settings.policy.name, run.seed
+            if table in ("spans", "clocks"):
+                rows = _recorded(table, record, run)
+            else:
+                rows = _derived(table, record, run, digest_of(record, run))
+            yield from ((*key, *row) for row in rows)
+
+
+def _recorded(table: str, record: Record, run: RecordedRun) -> Iterable[Cells]:
+    for node in range(record.experiment.settings.network.nodes):
+        batches = record.rows(run.run, node) if table == "spans" else [record.clocks(run.run, node)]
+        for batch in batches:
+            yield from ((node, *row) for row in batch)
+
+
+def _derived(table: str, record: Record, run: RecordedRun, reduced: Digest) -> Iterable[Cells]:
+    result, by_node = reduced.summary, reduced.missed_by_node
+    match table:
+        case "runs":
+            parameters = json.dumps(record.experiment.settings.policy.parameters, default=str)
+            estimated = record.backend not in EMULATED and result.regret is not None
+            return [(record.backend, run.status, parameters, estimated, *result_cells(result))]
+        case "nodes":
+            missed = [sum(counts.values()) for counts in by_node]
+            figures = reduced.rates, reduced.final_rates, result.final_channels, missed
+            return zip(range(len(missed)), *figures, strict=True)
+        case "curves":
+            counts = reduced.missed.round().astype(int)
+            curves = reduced.marks, reduced.reward, reduced.optimum, reduced.regret, counts
+            unknown = [None] * len(counts)
+            return zip(*(unknown if c is None else c.tolist() for c in curves), strict=True)
+        case "phases":
+            return (result.regret_by_phase or {}).items()
+        case _:
+            return [(k, *item) for k, own in enumerate(by_node) for item in sorted(own.items())]
+
+
+def _describe(path: Path) -> None:
+    """CSV has no place of its own for a version, types or meanings."""
+    tables = {
+        table: [{"name": n, "type": kind.__name__, "meaning": m} for n, kind, m in KEY + columns]
+        for table, columns in TABLES.items()
+    }
+    with replacing(path) as draft:
+        draft.write_text(json.dumps({"version": TABLES_VERSION, "tables": tables}, indent=1))

@@ -1,0 +1,24 @@
+"""Opens the records that a report or an export covers."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from airslot.record.reader import Record, open_record
+from node.errors import InputError
+
+
+def open_records(folders: Iterable[Path | str]) -> list[Record]:
+    """Each folder's record, then those of its `[[compare]]` policies. None comes twice."""
+    records: dict[Path, Record] = {}
+    for folder in folders:
+        if Path(folder, "sweep.sqlite").exists():
+            raise InputError(
+                f"{folder} holds a sweep, which keeps only its tables, runs and points; "
+                "for a record of one point, use `airslot simulate --out`"
+            )
+        record = open_record(folder)
+        for each in [record, *record.compared()]:
+            records.setdefault(each.path.resolve(), each)
+    if not records:
+        raise InputError("no folder was given; give one that --out wrote")
+    return list(records.values())

@@ -1,0 +1,83 @@
+"""What the figures of a single run need from its history."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from airslot.curves import Floats
+from airslot.history import History, Slots, Spans
+from airslot.regret import timeline
+from channel_emulator.means_table import count_sharers
+from channel_emulator.model import SILENT, ChannelModel
+
+
+class Cells(NamedTuple):
+    """One entry for each node, channel and number of sharers that was played."""
+
+    node: Slots
+    channel: Slots
+    sharers: Slots
+    slots: Floats
+    learned: Floats
+    true: Floats | None  # averaged over the same slots, so it also holds where channels change
+
+
+def time_shares(spans: Spans, labels: NDArray[Any], count: int, edges: Floats) -> Floats:
+    """By [label][bin], the share of the time between two edges that had the label."""
+    end = min(float(spans["slots"].sum()), edges[-1])
+    cuts = np.union1d(np.append(spans["start"], end), edges)
+    cuts = cuts[(cuts >= edges[0]) & (cuts <= end)]
+    label = labels[np.searchsorted(spans["start"], cuts[:-1], side="right") - 1].astype(np.int64)
+    bins, which = len(edges) - 1, np.searchsorted(edges, cuts[:-1], side="right") - 1
+    time = np.bincount(label * bins + which, np.diff(cuts), count * bins)
+    return np.asarray(time.reshape(count, bins) / np.diff(edges))
+
+
+def channel_shares(spans: Spans, channels: int, edges: Floats) -> Floats:
+    """By [channel][bin]. Silent and missed slots are on no channel."""
+    sent = np.where(spans["missed"] > 0, 0, spans["channel"] + 1)
+    return time_shares(spans, sent, channels + 1, edges)[1:]
+
+
+def cells_of(history: History, model: ChannelModel | None, channels: int, levels: int) -> Cells:
+    """From the spans through which the number of sharers held: a span's sum cannot be split."""
+    parts, company = [], _company(history, model, channels)
+    for node, (spans, sums) in enumerate(zip(history.spans, company, strict=True)):
+        first, second, expected = sums / spans["slots"]
+        sharers = first.round().astype(np.int64)
+        steady = (first == sharers) & (second == sharers**2) & (sharers <= levels)
+        steady &= (spans["channel"] != SILENT) & (spans["missed"] == 0)
+        steady &= spans["start"] + spans["slots"] <= history.slots
+        used = spans[steady]
+        key = used["channel"].astype(np.int64) * levels + sharers[steady] - 1
+        keys, cell = np.unique(key, return_inverse=True)
+        slots = np.bincount(cell, used["slots"])
+        learned = np.bincount(cell, used["total"]) / slots
+        true = np.bincount(cell, expected[steady] * used["slots"]) / slots
+        place = np.full(len(keys), node), keys // levels, keys % levels + 1
+        parts.append((*place, slots, learned, true))
+    cells = Cells(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return cells if model is not None else cells._replace(true=None)
+
+
+def _company(history: History, model: ChannelModel | None, channels: int) -> list[Floats]:
+    """For each span, the sums over its slots of the sharers, their square, and the true mean."""
+    sums = [np.zeros((3, len(spans))) for spans in history.spans]
+    span_starts = [np.ascontiguousarray(spans["start"]) for spans in history.spans]
+    cuts = np.unique(np.concatenate(span_starts))
+    if model is not None:
+        changes, which, regimes = timeline(model, history.slots)
+        cuts = np.union1d(cuts, changes)
+    for starts, lengths, profiles, _ in history.segments(cuts.tolist()):
+        sharers, means = count_sharers(profiles, channels), np.zeros(profiles.shape)
+        if model is not None:
+            current = which[np.searchsorted(changes, starts, side="right") - 1]
+            for index in np.unique(current):
+                means[current == index] = regimes[index].rates_of(profiles[current == index])
+        for node, own in enumerate(sums):
+            span = np.searchsorted(span_starts[node], starts, side="right") - 1
+            amounts = sharers[:, node], sharers[:, node] ** 2, means[:, node]
+            for row, amount in zip(own, amounts, strict=True):
+                row[span[0] : span[-1] + 1] += np.bincount(span - span[0], amount * lengths)
+    return sums

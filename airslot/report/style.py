@@ -1,0 +1,160 @@
+"""How figures look: a journal's double column, and colours that colour-blind readers tell apart."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import NDArray
+
+from airslot.curves import Floats
+from airslot.terminal import printable
+
+Look = dict[str, Any]  # keywords for matplotlib
+
+WIDTH_IN = 7.16
+# Okabe and Ito's palette for lines and nodes; for phases, paler ones of Paul Tol's.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#56B4E9", "#CC79A7", "#F0E442")
+PHASE_COLOURS = ("#EEDD88", "#EE8866", "#BBCCEE", "#44AA99", "#332288", "#882255", "#666666")
+OTHER_COLOUR = "#E8E8E8"
+GUIDE_COLOUR = "#555555"
+MARKERS = "os^DvPX*"
+_DASHES = ((), (5, 1.5), (1.2, 1.2), (6, 1.4, 1.2, 1.4), (2.8, 2.8))
+_LONGEST_LABEL = 56
+_LEGEND_CHARACTERS = 120  # that fit across a figure
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.4,
+    "legend.handletextpad": 0.5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.3,
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.minor.width": 0.4 for axis in "xy"},
+    "figure.constrained_layout.wspace": 0.05,
+    "text.parse_math": False,  # a $ in a user's label is only a $
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.fonttype": "none",
+    "svg.hashsalt": "airslot",
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(height_in: float) -> Figure:
+    return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+
+
+def save(figure: Figure, file: Path | IO[bytes], kind: str, dpi: int = 300) -> None:
+    figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+    figure.set_layout_engine("none")  # every format gets the layout of the first
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % (len(COLOURS) - 1)]  # yellow is too faint for a line
+
+
+def line_style(index: int) -> Look:
+    """Dashes as well as colour, for print in grey."""
+    dashes = _DASHES[index % len(_DASHES)]
+    return {"color": colour(index), "linestyle": (0, dashes) if dashes else "-"}
+
+
+def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
+    text, half = printable(text), longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], above: bool = False) -> None:
+    """The figure grows to hold it, so that the panels keep their size."""
+    labels = [shortened(label) for _, label in entries]
+    columns = len(labels)
+    while columns > 1 and _legend_width(labels, columns) > _LEGEND_CHARACTERS:
+        columns -= 1
+    figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(labels) // columns))
+    handles = [handle for handle, _ in entries]
+    # Labels are set afterwards, because matplotlib may drop those that start with _.
+    place = f"outside {'upper' if above else 'lower'} center"
+    legend = figure.legend(handles, ["."] * len(labels), loc=place, ncols=columns)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def _legend_width(labels: Sequence[str], columns: int) -> int:
+    widths = np.array_split([len(label) + 8 for label in labels], columns)
+    return sum(int(column.max()) for column in widths)
+
+
+def compact(value: float, _position: object = None) -> str:
+    """12,000,000 as 12M."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:g}{suffix}"
+    return f"{value + 0.0:g}"
+
+
+def number_axis(axis: Any, *, log: bool = False, whole: bool = False) -> None:
+    if log:
+        axis.set_major_locator(LogLocator(numticks=10))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(compact))
+
+
+def index_axis(axis: Any, count: int, most: int = 16) -> None:
+    """For nodes and channels."""
+    step = next(step for step in (2**power for power in range(12)) if count <= step * most)
+    axis.set_ticks(range(0, count, step))
+
+
+def time_axis(axes: Axes, slots: int, *, log: bool, slot_ms: float | None = None) -> None:
+    if log:
+        axes.set_xscale("log")
+    axes.set_xlim(*time_edges(slots, log, 1))
+    number_axis(axes.xaxis, log=log, whole=True)
+    unit = "slots" + (f" of {slot_ms:g} ms" if slot_ms else "")
+    axes.set_xlabel(f"Time ({unit}{', log scale' if log else ''})")
+
+
+def time_edges(slots: int, log: bool, bins: int) -> Floats:
+    """Bins of equal width on the time axis."""
+    if log:
+        return np.geomspace(10 if slots > 10_000 else 1, max(2, slots), bins + 1)
+    return np.linspace(0, slots, bins + 1, dtype=np.float64)
+
+
+def fill_with(axes: Axes, pixels: NDArray[Any], **options: Any) -> AxesImage:
+    """An image over the whole of `axes`, whatever their scale. Its first row is at the top."""
+    image = AxesImage(axes, interpolation="nearest", extent=(0, 1, 0, 1), **options)
+    image.set_transform(axes.transAxes)
+    image.set_data(pixels)
+    image.set_in_layout(False)
+    axes.add_image(image)
+    return image

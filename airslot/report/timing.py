@@ -1,0 +1,83 @@
+"""Missed slots by reason, and the nodes' clocks."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from airslot.curves import marks_for
+from airslot.report import style
+from airslot.report.over_time import slot_ms_of
+from airslot.report.series import Series
+from node.journal import ClockRow
+
+_MOST_CLOCK_POINTS = 240
+
+
+def missed_by_reason(series: Series) -> Counter[str]:
+    """Summed over nodes and runs."""
+    return sum((Counter(result.missed_by_reason) for result in series.results), Counter())
+
+
+def missed_figure(series: Series) -> Figure:
+    figure, nodes = style.new_figure(2.2), series.settings.network.nodes
+    by_node, over_time = figure.subplots(1, 2)
+    reasons = [reason for reason, _ in missed_by_reason(series).most_common()]
+    below, legend = np.zeros(nodes), []
+    for index, reason in enumerate(reasons):
+        counts = [[own.get(reason, 0) for own in run.missed_by_node] for run in series.digests]
+        look: style.Look = {
+            "facecolor": style.colour(index),
+            "hatch": "///" if index >= 7 else None,
+        }
+        by_node.bar(range(nodes), np.sum(counts, axis=0), 0.75, below, **look)
+        below += np.sum(counts, axis=0)
+        legend.append((Patch(**look), reason))
+    by_node.set(xlabel="Node", ylabel="Missed (slots)", xlim=(-0.7, nodes - 0.3))
+    by_node.set_ylim(0, below.max() * 1.05)
+    style.index_axis(by_node.xaxis, nodes, most=12)
+    style.number_axis(by_node.yaxis, whole=True)
+    edges = marks_for(series.slots, log=False, stride=2)
+    missed = np.mean([np.interp(edges, run.marks, run.missed) for run in series.digests], axis=0)
+    percent = 100 * np.diff(missed) / np.diff(edges) / nodes
+    over_time.stairs(percent, edges, fill=True, color=style.GUIDE_COLOUR)
+    over_time.set_ylabel("Missed (% of slots)")
+    style.time_axis(over_time, series.slots, log=False, slot_ms=slot_ms_of([series]))
+    for panel in (by_node, over_time):
+        panel.grid(axis="y")
+    style.add_legend(figure, legend)
+    return figure
+
+
+def clocks_of(series: Series) -> list[list[ClockRow]]:
+    """By node. Only real time has any."""
+    record, entry, _ = series.typical
+    return [record.clocks(entry.run, node) for node in range(series.settings.network.nodes)]
+
+
+def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
+    figure = style.new_figure(2.1)
+    offsets, round_trips = figure.subplots(1, 2)
+    few = len(clocks) < len(style.COLOURS)
+    crowd = {"color": style.colour(0), "alpha": 0.35, "linewidth": 0.6}
+    looks = [style.line_style(node) if few else crowd for node in range(len(clocks))]
+    for rows, look in zip(clocks, looks, strict=True):
+        if rows:
+            slot, offset_ns, _, round_trip_ns = np.array(rows, dtype=np.float64).T
+            for panel, values_ns in ((offsets, offset_ns), (round_trips, round_trip_ns)):
+                # The extreme of each stretch, so that thinning out hides no spike.
+                parts = np.array_split(np.arange(len(rows)), min(len(rows), _MOST_CLOCK_POINTS))
+                kept = [part[np.abs(values_ns[part]).argmax()] for part in parts]
+                dots = {"marker": "." if len(rows) < 30 else "", "markersize": 3}
+                panel.plot(slot[kept], values_ns[kept] / 1e6, rasterized=not few, **look | dots)
+    offsets.set_ylabel("Beacon \N{MINUS SIGN} host clock (ms)")
+    round_trips.set(ylabel="Round trip to the beacon (ms)", ylim=(0, None))
+    for panel in (offsets, round_trips):
+        style.time_axis(panel, series.slots, log=False, slot_ms=slot_ms_of([series]))
+        panel.grid()
+    names = [f"node {node}" for node in range(len(clocks))] if few else ["one line a node"]
+    keys = [(Line2D([], [], **look), name) for look, name in zip(looks, names, strict=False)]
+    style.add_legend(figure, keys)
+    return figure
