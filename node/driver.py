@@ -12,6 +12,9 @@ from node.contract.messages import MAX_DWELL_SLOTS
 from node.errors import AirslotError, PolicyError
 from node.policy import Dwell, Meanwhile, Plan, Result
 
+MAX_PHASES = 1000
+MAX_PHASE_CHARACTERS = 64
+
 
 class Driver:
     def __init__(self, plan: Plan, node: int, channels: int) -> None:
@@ -19,6 +22,7 @@ class Driver:
         self._node = node
         self._channels = channels
         self._file = plan.gi_code.co_filename  # type: ignore[attr-defined]
+        self._phases: set[str] = set()  # those found good so far
         self._single = True
         self._work: Callable[[], Any] | None = None
         self._overlapping = False
@@ -46,6 +50,7 @@ class Driver:
                 and 0 <= channel < self._channels
                 and 0 < slots <= MAX_DWELL_SLOTS
                 and type(phase) is str
+                and phase in self._phases
             ):
                 self._single = True
                 return (step,)
@@ -61,6 +66,8 @@ class Driver:
     def _unpack(self, step: object) -> list[Dwell]:
         if isinstance(step, Meanwhile):
             step, self._work = step
+            if not callable(self._work):
+                raise self._bad_yield("a Meanwhile with no function; give `work`, not `work()`")
         self._single = isinstance(step, Dwell)
         dwells = [step] if self._single else step
         if not isinstance(dwells, list | tuple) or not dwells:
@@ -80,9 +87,23 @@ class Driver:
             raise self._bad_yield(
                 f"a dwell of {slots!r:.80} slots; use an integer from 1 to {MAX_DWELL_SLOTS}"
             )
-        if not isinstance(phase, str):
-            raise self._bad_yield(f"the phase {phase!r:.80}; use a string")
-        return Dwell(None if channel is None else int(channel), int(slots), str(phase))
+        if type(phase) is not str or phase not in self._phases:
+            phase = self._new_phase(phase)
+        return Dwell(None if channel is None else int(channel), int(slots), phase)
+
+    def _new_phase(self, phase: object) -> str:
+        if not (
+            isinstance(phase, str)
+            and phase.isprintable()
+            and 0 < len(phase) <= MAX_PHASE_CHARACTERS
+        ):
+            raise self._bad_yield(
+                f"the phase {phase!r:.80}; use 1 to {MAX_PHASE_CHARACTERS} printable characters"
+            )
+        self._phases.add(plain := "".join(phase))  # of an enum, its value
+        if len(self._phases) > MAX_PHASES:
+            raise self._bad_yield(f"more than {MAX_PHASES} different phases; reuse a few names")
+        return plain
 
     def _bad_yield(self, problem: str) -> PolicyError:
         frames = []
@@ -101,7 +122,14 @@ def _whole(value: object) -> bool:
 
 
 def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, AirslotError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, AirslotError):
+        return str(error)
+    return f"{type(error).__name__}: {error!s:.500}".removesuffix(": ")
+
+
+def where_defined(policy: Callable[..., Any]) -> str:
+    code = getattr(inspect.unwrap(getattr(policy, "func", policy)), "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}" if code else repr(policy)
 
 
 def where_raised(error: BaseException, file: str) -> str:

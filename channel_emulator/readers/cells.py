@@ -14,7 +14,7 @@ SEPARATORS = ";\t|,"  # the comma last, since it may be the decimal mark
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 1 << 14
 
-_BLANK = re.compile(r'[\s,;|"\0\x1a\ufeff]*(#|$)')
+_BLANK = re.compile(r'[\s,;|"\0\x1a\ufeff]*(#|```|$)')
 _log = logging.getLogger(__name__)
 
 
@@ -24,7 +24,7 @@ class BadLine(InputError):
 
 
 def filled_lines(content: bytes, name: str) -> Iterator[tuple[int, str]]:
-    """Without blank lines, rows of empty cells and `#` comments."""
+    """Without blank lines, rows of empty cells, `#` comments and the fences of pasted Markdown."""
     for number, line in numbered_lines(content, name):
         if line[0].isalnum() or not _BLANK.match(line):
             yield number, line

@@ -21,11 +21,13 @@ _Measurements = dict[int | None, set[tuple[str, float]]]  # channel -> (time, de
 class Trace:
     def __init__(self, links: dict[Link, _Measurements]) -> None:
         self._links = links
+        self._receivers = defaultdict(list)
+        for source, receiver in sorted(links, key=lambda link: (len(link[1]), link[1])):
+            self._receivers[source].append(receiver)
         self.channels = sorted({c for link in links.values() for c in link if c is not None})
 
     def receivers_of(self, source: str) -> list[str]:
-        receivers = [receiver for sender, receiver in self._links if sender == source]
-        return sorted(receivers, key=lambda receiver: (len(receiver), receiver))
+        return self._receivers.get(source, [])
 
     def delivery(self, link: Link, channel: int, *, omitted_are_lost: bool) -> float:
         """The mean over the rounds of measurement, or 0 if there was none."""

@@ -1,0 +1,103 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from airslot import InputError, partition
+from airslot.optimum import optimum_of
+from channel_emulator.pairwise import Pairwise
+from tests.support import experiment, generated
+
+
+def regime_of(nodes, channels, max_sharing, seed=1, **keys):
+    tables = generated(nodes, channels, max_sharing, channel={"model": "sinr", **keys})
+    return experiment(tables).model(seed).regime_at(0)[0]
+
+
+IN_A_ROW = {
+    "transmitters_m": [[0, 0], [15, 0], [500, 0]],
+    "receivers_m": [[0, 10], [15, 10], [500, 10]],
+    "shadowing_db": 0,
+    "selectivity_db": 0,
+}
+
+
+def test_means_are_the_chance_that_a_faded_sinr_clears_the_threshold():
+    regime = regime_of(3, 2, 3, **IN_A_ROW, noise_dbm=[-90, -80], power_dbm=[0, 3, 0])
+    distances_m = np.hypot([0, 15, 500], 10)
+    mean_mw = 10 ** ((np.array([0, 3, 0]) - 40) / 10) / distances_m**3
+    faded = mean_mw * np.random.default_rng(0).exponential(size=(200_000, 3))
+    for channel, noise_mw in enumerate([1e-9, 1e-8]):
+        cleared = faded[:, 0] / (noise_mw + faded[:, 1:].sum(axis=1)) > 10**0.6
+        assert regime.rates([channel] * 3)[0] == pytest.approx(cleared.mean(), abs=0.004)
+
+
+def test_it_matters_who_shares_and_too_many_earn_nothing():
+    regime = regime_of(3, 2, 2, **IN_A_ROW)
+    assert regime.rates([0, 1, 0])[0] > 0.95 > 0.6 > regime.rates([0, 0, 1])[0]
+    assert regime.rates([0, 0, 0]) == [0, 0, 0]
+    best = optimum_of(regime).channels
+    assert best[0] != best[1]
+
+
+def test_a_system_follows_its_seed():
+    first = regime_of(4, 3, 2).alone
+    assert np.array_equal(first, regime_of(4, 3, 2, seed=2).alone)
+    assert not np.array_equal(first, regime_of(4, 3, 2, seed=2, redraw=True).alone)
+    assert not np.array_equal(first, regime_of(4, 3, 2, system_seed=7).alone)
+    assert len(set(first[0])) == 3
+
+
+@st.composite
+def regimes(draw):
+    channels, max_sharing = draw(st.integers(1, 4)), draw(st.integers(1, 4))
+    nodes = min(draw(st.integers(1, 7)), channels * max_sharing)
+    rng = np.random.default_rng(draw(st.integers(0, 1000)))
+    kept = rng.random((nodes, nodes, channels)) ** draw(st.sampled_from([0.3, 1, 20]))
+    kept[np.arange(nodes), np.arange(nodes)] = 1
+    return Pairwise(rng.random((nodes, channels)).round(1), kept, max_sharing)
+
+
+@settings(max_examples=80)
+@given(regimes(), st.sampled_from([1, 500]))
+def test_the_optimum_agrees_with_brute_force(regime, columns_at_once):
+    nodes, channels = regime.alone.shape
+    profiles = np.array(list(itertools.product(range(channels), repeat=nodes)))
+    with pytest.MonkeyPatch.context() as patch:  # few at once, so that small systems take rounds
+        patch.setattr(partition, "_COLUMNS_AT_ONCE", columns_at_once)
+        best = optimum_of(regime)
+    assert best.exact
+    assert best.rate == pytest.approx(regime.rates_of(profiles).sum(axis=1).max(), abs=1e-7)
+    assert best.rate == pytest.approx(sum(regime.rates(best.channels)))
+
+
+@settings(max_examples=30)
+@given(regimes())
+def test_one_profile_and_many_earn_the_same(regime):
+    nodes, channels = regime.alone.shape
+    profiles = np.random.default_rng(0).integers(-1, channels, (20, nodes))
+    one_by_one = [regime.rates(profile) for profile in profiles.tolist()]
+    np.testing.assert_allclose(regime.rates_of(profiles), one_by_one)
+
+
+def test_a_search_out_of_time_reports_a_true_bound():
+    regime = regime_of(12, 4, 4)
+    cut_short = partition.best_partition(regime, time_limit_s=0)
+    assert not cut_short.exact
+    assert cut_short.rate < optimum_of(regime).rate <= cut_short.bound + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("size", "keys", "message"),
+    [
+        ((64, 16, 8), {}, r"network\.max_sharing: .* limit of 4,194,304"),
+        ((2, 2, 2), IN_A_ROW, r"channel\.transmitters_m: 3 entries"),
+        ((2, 2, 2), {"receivers_m": [[0, 0], [1, 1]]}, r"transmitters_m: missing"),
+        ((2, 2, 2), {"noise_dbm": [-90]}, r"channel\.noise_dbm: 1 entries"),
+    ],
+)
+def test_what_does_not_fit_is_refused(size, keys, message):
+    with pytest.raises(InputError, match=message):
+        regime_of(*size, **keys)

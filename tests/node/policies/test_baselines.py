@@ -1,0 +1,148 @@
+import math
+from itertools import pairwise
+from statistics import fmean
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import rel_entr
+
+import airslot
+from airslot import InputError, Node, Result
+from node.policies._indices import KL_UCB, UCB
+from node.policies.mctopm_klucb import mctopm_klucb
+from node.policies.musical_chairs import estimated_nodes
+from node.policies.selfish_klucb import selfish_klucb
+from node.policies.selfish_ucb import selfish_ucb
+from tests.support import experiment, generated
+
+BESSON = airslot.load_example("besson-9").with_changes({"compare": None})
+BASELINES = [
+    {"name": "selfish-ucb"},
+    {"name": "selfish-klucb"},
+    {"name": "mctopm-klucb"},
+    {"name": "musical-chairs", "t0": 600},
+    {"name": "game-of-thrones", "c1": 200, "c2": 300, "c3": 300},
+]
+
+
+@given(st.floats(0, 1), st.floats(1e-9, 40))
+def test_the_klucb_index_solves_its_equation(mean, level):
+    def excess(q):
+        return rel_entr(mean, q) + rel_entr(1 - mean, 1 - q) - level
+
+    highest = max(mean, 1 - 1e-15)
+    exact = brentq(excess, mean, highest, xtol=1e-14) if excess(highest) > 0 else 1
+    assert KL_UCB.value(mean, level) == pytest.approx(exact, abs=1e-9)
+    assert KL_UCB.exceeds(mean, level, exact - 1e-7)
+    assert not KL_UCB.exceeds(mean, level, exact + 1e-7)
+
+
+def slot_by_slot(policy, formula, means, slots, nodes=1):
+    """Plays a policy, and yields in each slot its channel, and every index computed afresh.
+
+    A tenth of the slots are missed and a tenth collide. The last item says what befell this one.
+    """
+    rng = np.random.default_rng(5)
+    plan = policy(Node(0, len(means), 1, np.random.default_rng(1), nodes))
+    totals, counts, slot, longest = [0] * len(means), [0] * len(means), 0, 0
+    dwell = next(plan)
+    while slot < slots:
+        channel, measured, total, collisions = dwell.channel, 0, 0, 0
+        for _ in range(dwell.slots):
+            indices = [
+                formula.value(earned / count, math.log(slot) / count) if count else math.inf
+                for earned, count in zip(totals, counts, strict=True)
+            ]
+            fate = ["missed", "collided", "free"][min(2, int(10 * rng.random()))]
+            yield channel, indices, fate
+            slot += 1
+            if fate != "missed":
+                # The best channel dies halfway: the worst that a long dwell can meet.
+                reward = int(rng.random() < means[channel] and (channel > 0 or slot < slots / 2))
+                totals[channel] += reward
+                counts[channel] += 1
+                measured, total = measured + 1, total + reward
+                collisions += fate == "collided"
+        longest, missed = max(longest, dwell.slots), dwell.slots - measured
+        dwell = plan.send(
+            Result(measured, missed, total, total, measured - total, collisions, total)
+        )
+    assert longest >= 8
+
+
+@pytest.mark.parametrize(("policy", "formula"), [(selfish_ucb, UCB), (selfish_klucb, KL_UCB)])
+def test_long_dwells_play_the_highest_index_in_every_slot(policy, formula):
+    for channel, indices, _ in slot_by_slot(policy, formula, [0.9, 0.6, 0.5, 0.5, 0.0], 6000):
+        assert indices[channel] == max(indices)
+
+
+def test_mctopm_follows_its_transitions_in_every_slot():
+    played = list(slot_by_slot(mctopm_klucb, KL_UCB, [0.9, 0.6, 0.5, 0.45, 0.1], 6000, nodes=2))
+    seated, moves = False, 0
+    for (earlier, before, fate), (channel, now, _) in pairwise(played):
+        lowest_top = sorted(now)[-2]
+        assert now[channel] >= lowest_top
+        if fate == "collided" and not seated:
+            continue
+        if now[earlier] >= lowest_top:
+            assert channel == earlier
+            seated = seated or fate != "missed"
+        else:
+            moves, seated = moves + 1, False
+            lower = [c for c in range(5) if now[c] >= lowest_top and before[c] <= before[earlier]]
+            assert channel in lower or not lower
+    assert moves > 30
+
+
+@pytest.mark.parametrize(
+    ("policy", "mean", "deviation"),
+    [("selfish-ucb", 3694, 387), ("selfish-klucb", 743, 113), ("mctopm-klucb", 410, 54)],
+)
+def test_regret_is_as_besson_published(policy, mean, deviation):
+    runs = airslot.simulate(BESSON.with_changes({"policy.name": policy}), runs=9).runs
+    assert fmean(run.regret for run in runs) == pytest.approx(
+        mean, abs=3 * deviation / math.sqrt(9)
+    )
+
+
+def test_musical_chairs_counts_the_nodes_and_seats_them_on_the_best_channels():
+    assert [estimated_nodes(f, 1000 - f, 9) for f in (1000, 555, 1, 0)] == [1, 6, 9, 9]
+    changes = {"policy": {"name": "musical-chairs", "t0": 9000}, "network.nodes_known": False}
+    (run,) = airslot.simulate(BESSON.with_changes({**changes, "slots": 100_000})).runs
+    assert sorted(run.final_channels) == [3, 4, 5, 6, 7, 8]
+    assert run.regret_by_phase["exploit"] < 50
+
+
+def test_game_of_thrones_finds_an_optimum_that_needs_a_node_to_give_way():
+    channel = {"model": "table", "means": [[[0.9], [0.8]], [[0.85], [0.2]]]}
+    tables = generated(2, 2, 1, slots=30_000, policy=BASELINES[-1], channel=channel)
+    runs = airslot.simulate(experiment(tables), runs=10).runs
+    assert sum(run.final_channels == [1, 0] for run in runs) >= 9
+
+
+@pytest.mark.parametrize("policy", BASELINES, ids=lambda policy: policy["name"])
+def test_missed_slots_are_not_taken_for_zeros_or_collisions(policy):
+    channel = {"model": "table", "means": [[[0.9], [0.1], [0.8]]] * 2, "miss_rate": 0.2}
+    tables = generated(2, 3, 1, slots=5000, policy=policy, channel=channel)
+    (run,) = airslot.simulate(experiment(tables)).runs
+    assert run.missed_slots > 1500
+    assert sorted(run.final_channels) == [0, 2]
+
+
+@pytest.mark.parametrize("policy", BASELINES, ids=lambda policy: policy["name"])
+@pytest.mark.parametrize("size", [(1, 1, 1), (3, 1, 3), (4, 2, 2)])
+def test_any_network_can_be_played(policy, size):
+    tables = generated(*size, slots=1200, policy=policy)
+    jammed = experiment(tables, channel__changes=[{"slot": 0, "jam": [0]}])
+    for each in (experiment(tables), jammed):
+        (run,) = airslot.simulate(each).runs
+        assert run.slots == 1200
+        assert run.regret >= 0
+
+
+def test_mctopm_must_be_told_the_number_of_nodes():
+    with pytest.raises(InputError, match="nodes_known"):
+        airslot.simulate(BESSON.with_changes({"network.nodes_known": False}))
