@@ -19,9 +19,6 @@ extras=${2:-}
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 python=/usr/bin/python3 # GNU Radio imports in the distribution's Python alone
 
-command -v apt-get >/dev/null ||
-    fail "this script needs Debian or Ubuntu; docs/radios.md says what to do elsewhere"
-
 if [ -e "$venv/pyvenv.cfg" ]; then
     [ "$(readlink -f "$venv/bin/python")" = "$(readlink -f $python)" ] ||
         fail "$venv was not made by $python, so it cannot import GNU Radio; remove it or name another" 2
@@ -29,23 +26,7 @@ elif [ -n "$(ls -A "$venv" 2>/dev/null)" ]; then
     fail "$venv is in use and is not a Python environment; name another folder" 2
 fi
 
-missing=
-for package in gnuradio python3-venv; do
-    dpkg-query -W -f '${Status}' $package 2>/dev/null | grep -q 'ok installed' ||
-        missing="$missing $package"
-done
-if [ -n "$missing" ]; then
-    sudo=
-    if [ "$(id -u)" -ne 0 ]; then
-        command -v sudo >/dev/null || fail "as root, run: apt-get install$missing"
-        sudo=sudo
-    fi
-    apt="$sudo env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300"
-    $apt update
-    # shellcheck disable=SC2086 # one word a package
-    $apt install -y --no-install-recommends $missing
-fi
-
+"$checkout/deploy/install-packages.sh" gnuradio python3-venv
 $python -m venv --system-site-packages "$venv"
 
 # GNU Radio was compiled against the distribution's numpy, and one built for 1 fails with 2.

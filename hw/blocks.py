@@ -14,6 +14,8 @@ LENGTH_TAG = "burst_length"
 _LENGTH = pmt.intern(LENGTH_TAG)
 _DONE = -1
 
+gr.logging().set_default_level(gr.log_levels.warn)  # it chatters on standard output
+
 
 def time_tag(sample: int, rate_hz: int) -> Any:
     """Whole seconds and a fraction: one double would lose a sample at today's Unix time."""

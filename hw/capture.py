@@ -1,7 +1,6 @@
 """Chosen slots as one SigMF recording: a capture segment a slot, and an annotation a burst."""
 
 import logging
-from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,16 +16,10 @@ log = logging.getLogger(__name__)
 EXTENSION = {"name": "airslot", "version": "1.0.0", "optional": True}
 
 
-def require_sigmf() -> None:
-    if find_spec("sigmf") is None:
-        raise InputError("radio.capture needs the sigmf package; pip install 'airslot[capture]'")
-
-
 class Capture:
     """Samples are written as they come. The description, which is slow, waits for `close`."""
 
     def __init__(self, plan: Plan, radio: int, slots: list[int], folder: Path) -> None:
-        require_sigmf()
         self._plan = plan
         self._radio = radio
         self._slots = set(slots)

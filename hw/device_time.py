@@ -35,18 +35,20 @@ def read_clock(device: Any) -> Reading:
     return Reading(middle_ns, device_ns - middle_ns, after_ns - before_ns)
 
 
-def choose_reference(device: Any, timing: TimingSource, timeout_s: float) -> None:
-    """Select the frequency and time references, and wait for their locks."""
+def choose_reference(device: Any, timing: TimingSource, timeout_s: float) -> list[str]:
+    """Select the frequency and time references, wait for their locks, and name those."""
     source = _REFERENCES.get(timing)
     _select("clock", source or "internal", device)
     if source is None:
-        return  # the PPS input is not used, and an N210 has no "internal" one
+        return []  # the PPS input is not used, and an N210 has no "internal" one
     _select("time", source, device)
     hint = "connect the 10 MHz to REF IN" if timing == "pps" else "check that the GPSDO is seated"
     wait_for(lambda: is_locked(device, "ref_locked"), timeout_s, "no reference lock", hint)
     if timing == "gpsdo":
         hint = "give the GPS antenna a view of the sky, or raise radio.usrp.lock_timeout_s"
         wait_for(lambda: is_locked(device, "gps_locked"), timeout_s, "no GPS lock", hint)
+        return ["ref_locked", "gps_locked"]
+    return ["ref_locked"]
 
 
 def is_locked(device: Any, sensor: str) -> bool:

@@ -38,3 +38,8 @@ def gnuradio_version() -> str:
     if not version.lstrip("v").startswith("3.10"):
         raise InputError(f"GNU Radio {version} is installed, and airslot needs 3.10. {_SET_UP}")
     return version
+
+
+def require_sigmf() -> None:
+    if importlib.util.find_spec("sigmf") is None:
+        raise InputError("radio.capture needs the sigmf package; pip install 'airslot[capture]'")

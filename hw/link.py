@@ -8,6 +8,7 @@ import numpy as np
 
 from hw.front_end import SENT
 from hw.messages import Heard
+from hw.modulator import modulate
 from hw.plan import Plan
 from hw.timing import Timing
 from hw.transmitter import Ticket, Transmitter
@@ -39,6 +40,7 @@ class Link:
         announce: Callable[[int, int], None],
     ) -> None:
         """`announce` tells the link's receiver of a slot and a channel."""
+        self.due: int | None = None  # when a slot with no burst ends; nothing else will say so
         self._plan = plan
         self._link = link
         self._service = service
@@ -56,17 +58,22 @@ class Link:
 
     def advance(self, now: int | None) -> None:
         """Settle what is known, and queue what is due. `now` is None in virtual time."""
-        self._settle(now)
         ledger = self._ledger
+        self._settle(now)
         if now is None and time.monotonic() - self._progress_s > _RESEND_S:
             # Virtual time waits for everyone, so a restarted mixer or receiver must be told again.
             self._flights.clear()
             self._progress_s = time.monotonic()
-        present = ledger.slot if now is None else self._service.open_slot
+        present = ledger.slot if now is None else self._timing.open_slot(now)
         asked = ledger.queue[-1][0] if ledger.queue else ledger.slot
         for slot in range(ledger.slot, min(asked, present + self._plan.settings.queue_slots)):
             if slot not in self._flights:
                 self._flights[slot] = self._launch(slot, now)
+        first = self._flights.get(ledger.slot) if ledger.queue else None
+        self.due = self._end_of(ledger.slot) if first and first.ticket is None else None
+
+    def _end_of(self, slot: int) -> int:
+        return self._timing.grid.start(slot) + self._plan.waveform.samples
 
     def _launch(self, slot: int, now: int | None) -> _Flight:
         channel, start = self._ledger.channel_at(slot), self._timing.grid.start(slot)
@@ -81,7 +88,7 @@ class Link:
             if not self._timing.locked:
                 return _Flight(channel, "no-sync")
             self._timing.send_sync(slot - 1, now)
-        burst = self._plan.waveform.modulate(self._link, slot, self._plan.offsets_hz[channel])
+        burst = modulate(self._plan.waveform, self._link, slot, self._plan.offsets_hz[channel])
         ticket = self._transmitter.transmit(start, burst)
         self._announce(slot, channel)
         return _Flight(channel, ticket=ticket)
@@ -89,7 +96,7 @@ class Link:
     def _settle(self, now: int | None) -> None:
         ledger = self._ledger
         while ledger.queue and (flight := self._flights.get(slot := ledger.slot)):
-            end = self._timing.grid.start(slot) + self._plan.waveform.samples
+            end = self._end_of(slot)
             overdue = now is not None and now > end + self._plan.samples(PATIENCE_S)
             if flight.ticket is None and now is not None and now < end:
                 break

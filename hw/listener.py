@@ -1,5 +1,6 @@
 """Cuts the windows that were asked for out of the received stream, and measures their bursts."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable
@@ -11,9 +12,10 @@ from hw.front_end import FrontEnd
 from hw.loop import Loop
 from hw.plan import Plan
 from hw.receiver import Reception, Window
-from hw.waveform import Samples, Waveform
+from hw.waveform import SYNC_LINK, Samples, Waveform
 
 _HISTORY_S = 0.5  # a request that crossed the network may come after its samples
+_LONGEST_WAIT_S = 0.05  # well within the source's buffer
 _PENDING_PER_LINK = 256
 
 
@@ -41,6 +43,8 @@ class Listener:
         self._held = 0
         self._capacity = max(plan.samples(_HISTORY_S), int(2 * plan.slot) + 4 * plan.window)
         self._head: int | None = None  # one past the newest sample
+        self._last_end = 0  # of a link's window
+        self._errors_hz: dict[int, float] = {}  # each link's last frequency error
         self._pending: dict[Hashable, Request] = {}
 
     def request(self, request: Request) -> None:
@@ -49,6 +53,8 @@ class Listener:
             others = (other for known, other in self._pending.items() if known != key)
             coming = key not in self._pending and any(o.first == request.first for o in others)
             self._pending[key] = request
+            if request.link != SYNC_LINK:
+                self._last_end = request.first + request.length
             if len(self._pending) > _PENDING_PER_LINK * self._plan.links:
                 del self._pending[next(iter(self._pending))]
             ready = self._take_ready([key])
@@ -76,8 +82,10 @@ class Listener:
         self._measure(ready)
         if not self._front_end.continuous:
             return 1
-        # A burst that is not yet asked for cannot end sooner than its own length from now.
-        return min([self._plan.waveform.samples, *(e - head for e in ends.values() if e > head)])
+        # A window that is not yet asked for will end a whole number of slots after the last.
+        likely = math.ceil((self._last_end - head - 1) % self._plan.slot) + 1
+        longest = self._plan.samples(_LONGEST_WAIT_S)
+        return min([likely, longest, *(end - head for end in ends.values() if end > head)])
 
     def _take_ready(self, keys: list[Hashable]) -> list[tuple[Request, Samples | None]]:
         ready = []
@@ -112,5 +120,9 @@ class Listener:
                 if place not in windows:
                     windows[place] = Window(request.waveform, samples, self._plan.max_offset_hz)
                 offset_hz = self._plan.offsets_hz[request.channel]
-                reception = windows[place].receive(request.link, request.slot, offset_hz)
+                reception = windows[place].receive(
+                    request.link, request.slot, offset_hz, self._errors_hz.get(request.link)
+                )
+                if reception.decoded:
+                    self._errors_hz[request.link] = reception.frequency_error_hz
             self._loop.post(request.answer, request, reception, samples)

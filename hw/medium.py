@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from hw.dsp import delay_spectrum, tone
 from hw.plan import NS_PER_S, Plan
-from hw.waveform import AMPLITUDE, Samples, delay_spectrum, tone
+from hw.waveform import AMPLITUDE, Samples
 
 _MARGIN = 64  # samples either side of a burst, for the ringing of a fractional delay
 
@@ -46,10 +47,14 @@ class Medium:
         *,
         ppm: float,
         slot: int,
+        random: np.random.Generator | None = None,
         pace: float = 1.0,
     ) -> Samples:
-        """`count` samples at `radio`, whose sample n is taken at true time n / `pace`."""
-        random = np.random.default_rng([self._seed, radio, first % 2**63])
+        """`count` samples at `radio`, whose sample n is taken at true time n / `pace`.
+
+        Without `random`, the noise depends on the seed, the radio and `first` alone.
+        """
+        random = random or np.random.default_rng([self._seed, radio, first % 2**63])
         heard = self._noise(random, count, self._plan.settings.air.noise_db)
         self._interfere(heard, random, radio, slot)
         for emission in emissions:

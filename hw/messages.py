@@ -4,14 +4,12 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from hw.plan import MAX_BURST_SAMPLES
 from node.contract.messages import Count, Name, Reason
 
 MIXER_ROLE = "mixer"
 PEER_ENDPOINT = "tcp://127.0.0.1:5752"
 MIXER_ENDPOINT = "tcp://127.0.0.1:5753"
 SAMPLE_BYTES = 8  # little-endian float32 I, then Q
-MAX_AIR_FRAME_BYTES = SAMPLE_BYTES * MAX_BURST_SAMPLES + 1024
 
 Flag = Annotated[bool, Field(strict=True)]
 Reward = Annotated[float, Field(strict=True, ge=0, le=1)]

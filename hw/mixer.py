@@ -4,8 +4,7 @@ In virtual time a slot is mixed once every transmitter has reached it. In real t
 it has passed, and a burst that comes after its own start is dropped, as a device would drop it.
 """
 
-import logging
-from contextlib import closing
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -20,12 +19,11 @@ from hw.messages import (
     Want,
     radio_role,
 )
+from hw.peers import close_server
 from hw.plan import Plan
 from node.contract.follower import Follower, Membership
 from node.contract.messages import BadFrameError, Decoder
 from node.contract.sockets import Server
-
-log = logging.getLogger(__name__)
 
 _MEMORY_SLOTS = 40  # either side of the present; more than twice the longest queue
 _IDLE_S = 0.05
@@ -35,14 +33,14 @@ def run_mixer(plan: Plan, seed: int, membership: Membership, endpoint: str) -> N
     server = Server[Burst | Want](endpoint, Decoder(Burst, Want), membership.keys)
     if plan.slot_ns is not None:
         ask_for_priority()
-    with closing(server), Follower(membership) as follower:
+    with ExitStack() as stack:
+        stack.callback(close_server, server)
+        follower = stack.enter_context(Follower(membership))
         mixer = Mixer(plan, seed, server, follower)
         follower.wait_for_start()
         follower.finish()  # it has no slots of its own to hold the run open for
         while needed(follower):
             mixer.turn()
-        if server.dropped:
-            log.warning("dropped %d bad frames; the last: %s", server.dropped, server.last_problem)
 
 
 class Mixer:

@@ -16,6 +16,7 @@ from node.errors import InputError
 NS_PER_S = 1_000_000_000
 USABLE_BAND = 0.8  # beyond this share of the sample rate, the device's filters droop
 MAX_BURST_SAMPLES = 1_000_000
+MAX_AIR_SAMPLES = 130_000  # a window must fit in one frame to the mixer
 MAX_SLOT_SAMPLES = 5_000_000
 _SAMPLES_PER_CHIP = (8, 20, 40, 50, 100, 200)  # at 250 kchip/s, rates that every model can make
 _MASTER_CLOCK_HZ: dict[Model, float] = {"n210": 100e6, "x310": 200e6}  # a B2xx adapts its own
@@ -52,7 +53,7 @@ class Plan:
     @property
     def tolerance(self) -> int:
         """How far either way from its slot's start a burst is looked for."""
-        default_us = 1000 if self.timing == "network" else 200
+        default_us = 1000 if self.timing == "network" and self.radios > 1 else 200
         return self.samples((self.settings.timing_tolerance_us or default_us) / 1e6)
 
     @property
@@ -92,6 +93,13 @@ class Plan:
 
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
+
+    def silence_slots(self, patience_s: float) -> int:
+        """The most slots that can carry a burst after a loss that takes this long to notice."""
+        return (
+            math.ceil((self.samples(patience_s) + self.send_lead) / self.slot)
+            + self.settings.queue_slots
+        )
 
     def path_gains_db(self) -> NDArray[np.float64]:
         """The virtual air's gains, as [transmitting radio][receiving radio][channel]."""
@@ -171,10 +179,10 @@ def _receivers(settings: RadioSettings, links: int) -> tuple[int, ...]:
 
 
 def _check_sizes(plan: Plan) -> None:
-    if plan.window > MAX_BURST_SAMPLES:
+    if plan.window > (limit := MAX_BURST_SAMPLES if plan.timing else MAX_AIR_SAMPLES):
         raise InputError(
             f"radio.blocks: a burst would take {plan.window} samples, and the limit is "
-            f"{MAX_BURST_SAMPLES}. Lower radio.blocks, radio.spreading or radio.sample_rate_hz."
+            f"{limit}. Lower radio.blocks, radio.spreading or radio.sample_rate_hz."
         )
     if plan.max_offset_hz * plan.settings.spreading > 8 * plan.waveform.chip_rate_hz:
         raise InputError(

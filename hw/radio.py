@@ -21,6 +21,7 @@ from hw.link import Link
 from hw.listener import Listener, Request
 from hw.loop import Loop, ask_for_priority, needed
 from hw.messages import Heard, Listen, Mark, When
+from hw.modulator import modulate
 from hw.peers import Peers, Reply
 from hw.plan import NS_PER_S, Plan
 from hw.receiver import Reception, Window
@@ -89,7 +90,7 @@ def run_radio(
 def _warm_up(plan: Plan, index: int) -> None:
     """Fill the caches of codes and transforms, so that the first slots are as quick as any."""
     for offset_hz in plan.offsets_hz:
-        plan.waveform.modulate(index, 0, offset_hz)
+        modulate(plan.waveform, index, 0, offset_hz)
     window = Window(plan.waveform, np.zeros(plan.window, np.complex64), plan.max_offset_hz)
     for link, receiver in enumerate(plan.receivers):
         if receiver == index:
@@ -156,7 +157,7 @@ class Radio:
             self._plan, self._index, service, self._timing, self._transmitter, self._announce
         )
         if (now := self._now()) is not None:
-            service.first_slot = max(0, self._open_slot(now))
+            service.first_slot = max(0, self._timing.open_slot(now))
         self._loop.watch(service.server.socket, partial(self._take_dwells, service))
 
     def _step(self) -> float:
@@ -173,12 +174,11 @@ class Radio:
                 self._follower.finish()
         if now is None:
             return _IDLE_S
-        plan, grid, open_slot = self._plan, self._timing.grid, self._open_slot(now)
+        plan, grid, open_slot = self._plan, self._timing.grid, self._timing.open_slot(now)
         self._timing.send_sync(open_slot - 1, now)
-        burst_end = (
-            grid.start(grid.slot_at(now - plan.waveform.samples) + 1) + plan.waveform.samples
-        )
-        due = min(grid.start(open_slot) - plan.send_lead, burst_end)
+        due = grid.start(open_slot) - plan.send_lead
+        if self._link is not None and self._link.due is not None:
+            due = min(due, self._link.due)
         return min(_IDLE_S, (due - now) / plan.rate_hz)
 
     def _take_dwells(self, service: Service) -> None:
@@ -188,11 +188,7 @@ class Radio:
 
     def _close_slots(self, service: Service, now: int | None) -> None:
         if now is not None:
-            service.open_slot = max(0, self._open_slot(now))
-
-    def _open_slot(self, now: int) -> int:
-        """The first slot for which a burst can still reach the device in time."""
-        return self._timing.grid.slot_at(now + self._plan.send_lead) + 1
+            service.open_slot = max(0, self._timing.open_slot(now))
 
     def _now(self) -> int | None:
         real_time = self._plan.slot_ns is not None
@@ -251,7 +247,7 @@ class Radio:
     def _choose_timing(self, holdover_s: float) -> timing.Timing:
         plan, follower, beacon = self._plan, self._follower, self._beacon_grid
         if plan.timing is None:
-            return timing.Timing(air_grid(plan))
+            return timing.Timing(plan, air_grid(plan))
         if plan.timing == "network" or plan.radios == 1:
             return timing.NetworkTiming(plan, beacon)
         if plan.timing == "over-the-air":

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from hw.dsp import delay_spectrum, pulse_spectrum, tone
 from hw.waveform import (
     BLOCK_BITS,
     HEADER_BITS,
@@ -21,10 +22,7 @@ from hw.waveform import (
     Samples,
     Waveform,
     code,
-    delay_spectrum,
     passes_crc,
-    pulse_spectrum,
-    tone,
 )
 
 _TINY = 1e-30
@@ -76,10 +74,24 @@ class Window:
         # Every place where a whole burst could start, in half chips.
         self._lags = 2 * (len(samples) - waveform.samples) // waveform.samples_per_chip + 1
 
-    def receive(self, link: int, slot: int, offset_hz: float) -> Reception:
-        """Find and measure the burst of `link` on the channel `offset_hz` from the centre."""
+    def receive(
+        self, link: int, slot: int, offset_hz: float, likely_error_hz: float | None = None
+    ) -> Reception:
+        """Find and measure the burst of `link` on the channel `offset_hz` from the centre.
+
+        An oscillator moves slowly, so the link's last frequency error usually spares the search.
+        """
+        if likely_error_hz is not None:
+            reception = self._receive(link, slot, offset_hz, likely_error_hz)
+            if reception.decoded and abs(reception.frequency_error_hz - likely_error_hz) < _step_hz(
+                self._waveform
+            ):
+                return reception
+        return self._receive(link, slot, offset_hz, None)
+
+    def _receive(self, link: int, slot: int, offset_hz: float, near_hz: float | None) -> Reception:
         waveform = self._waveform
-        lag, coarse_hz = self._acquire(link, offset_hz)
+        lag, coarse_hz = self._acquire(link, offset_hz, near_hz)
         symbols, fine_hz = _equalise(waveform, self._despread(link, lag, coarse_hz))
 
         bits, sent = waveform.decide(symbols), waveform.bits(link, slot)
@@ -106,13 +118,17 @@ class Window:
         band = self._spectrum.take(centre + _signed_bins(2 * self._chips), mode="wrap")
         return band * pulse_spectrum(self._chips), centre * self._bin_hz
 
-    def _acquire(self, link: int, offset_hz: float) -> tuple[float, float]:
+    def _acquire(self, link: int, offset_hz: float, near_hz: float | None) -> tuple[float, float]:
         """Search time and frequency for the preamble. Returns half chips and hertz."""
         spectrum, centre_hz = self._filter(offset_hz)
         length = 2 * PREAMBLE_SYMBOLS * self._waveform.spreading
         search = fft.ifft(spectrum)[2 * TAIL_CHIPS :][: self._lags + length]
         size = fft.next_fast_len(len(search))
         trials_hz, bank = _preambles(self._waveform, link, size, self._max_offset_hz)
+        if near_hz is not None:
+            nearest = int(np.argmin(np.abs(trials_hz - (near_hz + offset_hz - centre_hz))))
+            near = slice(max(0, nearest - 2), nearest + 3)
+            trials_hz, bank = trials_hz[near], bank[near]
         match = fft.ifft(bank * fft.fft(search, size), overwrite_x=True)[:, : self._lags]
         strength = np.abs(match)
 
@@ -164,6 +180,11 @@ def _peak(values: NDArray[np.float32], index: int) -> float:
     return index + (max(-0.5, min(0.5, (before - after) / (2 * curve))) if curve < 0 else 0.0)
 
 
+def _step_hz(waveform: Waveform) -> float:
+    """Between trial frequencies: half a cycle over the preamble, which loses at most 0.9 dB."""
+    return waveform.chip_rate_hz / (2 * PREAMBLE_SYMBOLS * waveform.spreading)
+
+
 @lru_cache(maxsize=32)
 def _signed_bins(count: int) -> NDArray[np.intp]:
     bins: NDArray[np.intp] = fft.ifftshift(np.arange(count) - count // 2)
@@ -176,7 +197,7 @@ def _preambles(
 ) -> tuple[NDArray[np.float64], Samples]:
     """The trial frequencies, and the conjugate spectrum of the link's preamble at each."""
     chips = PREAMBLE_SYMBOLS * waveform.spreading
-    step_hz = waveform.chip_rate_hz / chips / 2  # loses at most 0.2 dB between trials
+    step_hz = _step_hz(waveform)
     reach = math.ceil(max_offset_hz / step_hz) + 1
     trials_hz = np.arange(-reach, reach + 1) * step_hz
     turns = np.outer(trials_hz, np.arange(chips)) / waveform.chip_rate_hz

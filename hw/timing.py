@@ -10,6 +10,7 @@ from collections.abc import Callable
 from hw.grid import SampleGrid
 from hw.listener import Request
 from hw.messages import Mark
+from hw.modulator import modulate
 from hw.plan import Plan
 from hw.receiver import Reception
 from hw.transmitter import Transmitter
@@ -33,8 +34,13 @@ class Timing:
 
     locked = True
 
-    def __init__(self, grid: SampleGrid) -> None:
+    def __init__(self, plan: Plan, grid: SampleGrid) -> None:
         self.grid = grid
+        self._plan = plan
+
+    def open_slot(self, now: int) -> int:
+        """The first slot for which a burst can still reach the device in time."""
+        return self.grid.slot_at(now + self._plan.send_lead) + 1
 
     def update(self, now: int) -> None:
         """Called at least once a slot in real time."""
@@ -50,8 +56,7 @@ class NetworkTiming(Timing):
     """Takes the beacon's grid as the network gives it."""
 
     def __init__(self, plan: Plan, beacon: BeaconGrid) -> None:
-        super().__init__(beacon())
-        self._plan = plan
+        super().__init__(plan, beacon())
         self._beacon = beacon
         self._due = 0
 
@@ -124,7 +129,7 @@ class SyncSender(Leader):
         for slot in range(max(self._next_slot, in_time), through_slot + 1):
             if self._allowed():
                 offset_hz = plan.offsets_hz[sync_channel(plan, slot)]
-                burst = self._waveform.modulate(SYNC_LINK, slot, offset_hz)
+                burst = modulate(self._waveform, SYNC_LINK, slot, offset_hz)
                 self._transmitter.transmit(self.grid.start(slot) + plan.sync_delay, burst)
         self._next_slot = max(self._next_slot, through_slot + 1)
 

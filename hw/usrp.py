@@ -28,6 +28,8 @@ _FREQUENCY_TOLERANCE_HZ = 10.0
 _GAIN_TOLERANCE_DB = 0.5  # half of the coarsest step
 _LO_LOCK_S = 1.0
 _BUFFER_S = 0.25  # of received samples, to ride out a pause in Python
+_GATHER_S = 0.004
+_RECEIVE_TIMEOUT_S = 0.1
 _LOCK_CHECK_NS = NS_PER_S
 
 
@@ -42,7 +44,8 @@ class UsrpFrontEnd:
         self._settings = settings = plan.settings.usrp.devices[radio]
         self._referenced = plan.timing in ("pps", "gpsdo")
         self._lock_checked_ns = 0
-        self.read_back: dict[str, float | str] = {}
+        self.read_back: dict[str, str] = {}
+        self.locks: list[str] = []  # the sensors that were found locked
         args, stream = settings.uhd_args, uhd.stream_args(cpu_format="fc32", channels=[0])
         listens = radio in plan.receivers or (plan.timing == "over-the-air" and radio != 0)
         with _uhd_errors(f"cannot open the device {args!r}; check `uhd_find_devices`"):
@@ -55,7 +58,7 @@ class UsrpFrontEnd:
         sides = [side for side in sides if side[1] is not None]
         self._device = sides[0][1]
         with _uhd_errors("the device refused its settings"):
-            device_time.choose_reference(
+            self.locks += device_time.choose_reference(
                 self._device, plan.timing, plan.settings.usrp.lock_timeout_s
             )
             for side in sides:
@@ -67,6 +70,9 @@ class UsrpFrontEnd:
             self._clock = device_time.DeviceClock(self._device)
         if self.source is not None:
             self.source.set_min_output_buffer(max(plan.samples(_BUFFER_S), 4 * plan.window))
+            # Gather a device's small packets, at the cost of a tenth of a slot in latency.
+            self.source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
+            self.source.set_max_noutput_items(min(int(plan.slot / 10), plan.samples(_GATHER_S)))
 
     def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
         if self.sink is None:
@@ -84,6 +90,10 @@ class UsrpFrontEnd:
             return self._clock.device_ns(monotonic_ns) * self._plan.rate_hz // NS_PER_S
         except RuntimeError as error:
             raise RunError(f"the device stopped answering ({error})") from error
+
+    def clock_offset_ns(self) -> int:
+        """The device's time less this host's."""
+        return self._clock.device_ns(time.monotonic_ns()) - time.time_ns()
 
     def want(self, first: int, count: int) -> None:
         """The source streams everything already."""
@@ -112,7 +122,7 @@ class UsrpFrontEnd:
         ):
             if not abs(got - asked) <= tolerance:
                 raise _coerced(f"{side} {key}", f"{asked:.12g}", f"{got:.12g}")
-            self.read_back[f"{side} {key}"] = got
+            self.read_back[f"{side} {key}"] = f"{got:.12g}"
         if (chosen := block.get_antenna(0)) != antenna:
             raise _coerced(f"{side} antenna", antenna, chosen)
         self.read_back[f"{side} antenna"] = chosen
@@ -126,6 +136,7 @@ class UsrpFrontEnd:
                 f"no {side} LO lock",
                 "check that radio.center_hz is within the front end's range",
             )
+            self.locks.append(f"{side} lo_locked")
 
     def _report(self, message: Any, loop: Loop, verdict: Verdict) -> None:
         fields = pmt.cdr(message)

@@ -1,10 +1,10 @@
-"""The burst: its symbols, its spreading and its samples.
+"""The burst: its layout, its bits and its spreading.
 
     | preamble | header, BPSK | block, QPSK | block | ... |
 
 The header holds the low byte of the slot number and each block four bytes of payload; all end in
-a CRC-16. After the preamble, one symbol in eight is a pilot.
-Every symbol is spread with the link's own code and shaped by a root-raised cosine.
+a CRC-16. After the preamble, one symbol in eight is a pilot. Every symbol is spread with the
+link's own code.
 """
 
 import binascii
@@ -14,7 +14,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 Samples = NDArray[np.complex64]
 Bits = NDArray[np.uint8]
@@ -86,19 +85,6 @@ class Waveform:
         bits: Bits = (levels < 0).astype(np.uint8)
         return bits
 
-    def modulate(self, link: int, slot: int, offset_hz: float) -> Samples:
-        """The burst of `link` in `slot`, `offset_hz` from the radio's fixed centre."""
-        chips = np.repeat(self.symbols(self.bits(link, slot)), self.spreading)
-        length = fft.next_fast_len(self.chips + 2 * TAIL_CHIPS)
-        padded = np.zeros(length, np.complex64)
-        padded[TAIL_CHIPS : TAIL_CHIPS + self.chips] = chips * code(link, self.chips)
-        shaped = np.tile(fft.fft(padded), 2) * pulse_spectrum(length)
-        spectrum = np.zeros(length * self.samples_per_chip, np.complex64)
-        spectrum[:length], spectrum[-length:] = shaped[:length], shaped[length:]
-        burst: Samples = fft.ifft(spectrum, overwrite_x=True)[: self.samples]
-        burst *= _carrier(self, offset_hz)
-        return burst
-
 
 def passes_crc(field: bytes) -> bool:
     return _crc(field[:-2]) == field[-2:]
@@ -115,41 +101,3 @@ def code(link: int, chips: int) -> Samples:
     levels = 1 - 2 * np.unpackbits(np.frombuffer(stream, np.uint8)).astype(np.float32)
     qpsk: Samples = (levels[: 2 * chips] * np.float32(0.5**0.5)).view(np.complex64)
     return qpsk
-
-
-@lru_cache(maxsize=32)
-def pulse_spectrum(chips: int) -> NDArray[np.float32]:
-    """The root-raised cosine over `chips` chips at two samples a chip, in FFT order."""
-    distance = np.abs(fft.fftfreq(2 * chips, 0.5))
-    slope = np.clip((distance - (1 - ROLL_OFF) / 2) / ROLL_OFF, 0, 1)
-    spectrum: NDArray[np.float32] = np.cos(np.pi / 2 * slope).astype(np.float32)
-    return spectrum
-
-
-def tone(cycles_per_sample: float, count: int, phase_cycles: float = 0.0) -> Samples:
-    """A complex exponential. As an outer product it costs a tenth of `np.exp` on each sample."""
-    width = int(count**0.5) + 1
-    steps = np.arange(width) * cycles_per_sample
-    fine = np.exp(2j * np.pi * (steps + phase_cycles)).astype(np.complex64)
-    coarse = np.exp(2j * np.pi * width * steps).astype(np.complex64)
-    wave: Samples = (coarse[:, None] * fine).ravel()[:count]
-    return wave
-
-
-def delay_spectrum(delay_samples: float, bins: int) -> Samples:
-    """What a spectrum in FFT order is multiplied by to delay its signal."""
-    ramp = tone(-delay_samples / bins, bins)
-    ramp[(bins + 1) // 2 :] *= np.complex64(np.exp(2j * np.pi * delay_samples))
-    return ramp
-
-
-@lru_cache(maxsize=128)
-def _carrier(waveform: Waveform, offset_hz: float) -> Samples:
-    """The shift to a channel, with the gain, and soft edges that keep the neighbours clean."""
-    carrier = tone(offset_hz / waveform.sample_rate_hz, waveform.samples)
-    carrier *= np.float32(AMPLITUDE * waveform.samples_per_chip)
-    edge = (TAIL_CHIPS - 2) * waveform.samples_per_chip
-    rise = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge).astype(np.float32) ** 2
-    carrier[:edge] *= rise
-    carrier[-edge:] *= rise[::-1]
-    return carrier

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from airslot.backends.interface import Wiring, airslot_command
 from airslot.experiment import Experiment
 from airslot.policy_setup import check_policy, refuse_reference
-from hw.capture import require_sigmf
-from hw.installation import gnuradio_version
+from hw.installation import gnuradio_version, require_sigmf
 from hw.messages import MIXER_ROLE, radio_role
 from hw.peers import servers_of
 from hw.plan import Plan, make_plan
@@ -82,6 +81,11 @@ def radio_backend(name: str) -> RadioBackend:
     if name not in ("air", "usrp"):
         raise InputError(f"--backend: {name!r} has no radios; use air or usrp")
     return USRP if name == "usrp" else AIR
+
+
+def likeliest_radio_backend(experiment: Experiment) -> RadioBackend:
+    radio = experiment.settings.radio
+    return USRP if radio is not None and radio.usrp.devices else AIR
 
 
 def check_radio_id(plan: Plan, radio: int) -> None:

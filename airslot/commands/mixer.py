@@ -2,7 +2,6 @@ from airslot.backends.radio import AIR
 from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
 from airslot.running import membership
 from hw.messages import MIXER_ENDPOINT, MIXER_ROLE
-from hw.mixer import run_mixer
 from node.contract.network import stream_seed
 from node.contract.sockets import BEACON_ENDPOINT
 
@@ -14,6 +13,8 @@ def command(
     keys: KeyFolder = None,
 ) -> None:
     """Be the virtual air: add up the radios' samples, with path gains and noise."""
+    from hw.mixer import run_mixer  # loads SciPy, which other commands do without
+
     experiment = experiment_from(file)
     seed = stream_seed(experiment.settings.seed, "air")
     run_mixer(AIR.plan(experiment), seed, membership(experiment, MIXER_ROLE, beacon, keys), listen)

@@ -8,6 +8,7 @@ import struct
 import subprocess
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,6 +62,7 @@ class Bench:
         self._plan = plan
         self._spectra = spectra
         self._medium = Medium(plan, seed)
+        self._random = np.random.default_rng(seed)
         self._on_air = []
         self._folder = tempfile.TemporaryDirectory(prefix="bench-")
         self._path = f"{self._folder.name}/air"
@@ -95,9 +97,10 @@ class Bench:
         ask_for_priority()  # hardware is not slowed by a busy host
         listening = []
         while True:
-            ready, _, _ = select.select(
-                [self._server, *self._wires], [], [], 0 if listening else 0.05
-            )
+            listening.sort(key=lambda request: request[0])
+            now_s = time.monotonic()
+            wait_s = max(0, listening[0][0] - now_s) if listening else 0.05
+            ready, _, _ = select.select([self._server, *self._wires], [], [], wait_s)
             for wire in ready:
                 if wire is self._server:
                     self._wires.append(wire.accept()[0])
@@ -105,20 +108,20 @@ class Bench:
                     self._read(wire, listening)
             if not ready:  # so every burst that was sent in time is on the air
                 if listening:
-                    self._answer(*listening.pop(0))
+                    self._answer(*listening.pop(0)[1:])
                 elif self._closing:
                     return
 
     def _read(self, wire, listening):
         try:
-            kind, radio, count, time, start, ppm = _HEADER.unpack(_exactly(wire, _HEADER.size))
+            kind, radio, count, stamp, start, ppm = _HEADER.unpack(_exactly(wire, _HEADER.size))
             if kind == _LISTEN:
-                listening.append((wire, radio, time, count, ppm))
+                listening.append((start, wire, radio, stamp, count, ppm))
             elif kind == _NOTE:
                 self.notes.append((radio, _exactly(wire, count).decode()))
             else:
                 samples = np.frombuffer(_exactly(wire, 8 * count), np.complex64)
-                self._emit(Emission(radio, start, samples, ppm), time)
+                self._emit(Emission(radio, start, samples, ppm), stamp)
         except (EOFError, ConnectionError):
             self._wires.remove(wire)
             wire.close()
@@ -136,11 +139,29 @@ class Bench:
         pace = 1 + ppm / 1e6
         near = 2 * self._plan.window + count
         emissions = [burst for burst in self._on_air if abs(burst.start * pace - first) < near]
-        heard = self._medium.hear(radio, emissions, first, count, ppm=ppm, slot=0, pace=pace)
+        heard = self._medium.hear(
+            radio, emissions, first, count, ppm=ppm, slot=0, random=self._random, pace=pace
+        )
         try:
             wire.sendall(heard.data)
         except OSError:
             return  # its radio has ended
+
+
+def misalignments_s(bursts, plan):
+    """For each link's burst from another radio, its true time from radio 0's nearest slot."""
+    delays_s = {
+        plan.waveform.samples: 0,
+        plan.sync_waveform.samples: plan.sync_delay / plan.rate_hz,
+    }
+    whole = [burst for burst in bursts if burst.length in delays_s]
+    slots_s = np.array([b.start_s - delays_s[b.length] for b in whole if b.radio == 0])
+    slot_s, errors_s = plan.slot_ns / 1e9, []
+    for burst in whole:
+        if burst.radio != 0:
+            apart_s = burst.start_s - slots_s[np.argmin(np.abs(burst.start_s - slots_s))]
+            errors_s.append((apart_s + slot_s / 2) % slot_s - slot_s / 2)
+    return np.array(errors_s)
 
 
 def spectrum_centre_hz(samples, rate_hz):

@@ -30,6 +30,7 @@ using Names = std::vector<std::string>;
 using Lock = std::unique_lock<std::mutex>;
 using SoapySDR::Kwargs;
 constexpr Ns SECOND = 1000000000;
+constexpr size_t PACKET = 2000;
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
 // True time is the host's monotonic clock, which every stand-in shares.
@@ -41,7 +42,7 @@ struct Header {
     int32_t kind, radio;
     int64_t count;  // of samples, or of a note's bytes
     int64_t time;   // BURST: the device time it was stamped with. LISTEN: the first sample
-    double start;   // BURST: in samples of true time
+    double start;   // BURST: in samples of true time. LISTEN: when to answer, in seconds
     double ppm;
 };
 
@@ -96,12 +97,16 @@ public:
     void setGain(int side, size_t, const std::string &, double db) override { changed("gain"), gain[side] = db + number("gain_error_db"); }
     double getGain(int side, size_t, const std::string &) const override { return gain[side]; }
 
-    Names listFrequencies(int, size_t) const override { return {"RF"}; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &) const override { return {{70e6, 6e9}}; }
-    void setFrequency(int side, size_t, const std::string &, double hz, const Kwargs &) override {
-        changed("frequency"), frequency[side] = hz + number("frequency_error_hz");
+    // "BB" is a digital mixer that cannot move. Without one, the bridge would pretend to correct "RF".
+    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &stage) const override {
+        return {stage == "RF" ? SoapySDR::Range(70e6, 6e9) : SoapySDR::Range(0, 0)};
     }
-    double getFrequency(int side, size_t, const std::string &) const override { return frequency[side]; }
+    void setFrequency(int side, size_t, const std::string &stage, double hz, const Kwargs &) override {
+        changed("frequency");
+        if (stage == "RF") frequency[side] = hz + number("frequency_error_hz");
+    }
+    double getFrequency(int side, size_t, const std::string &stage) const override { return stage == "RF" ? frequency[side] : 0; }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{200e3, 56e6}}; }
     double getBandwidth(int, size_t) const override { return 56e6; }
 
@@ -164,7 +169,7 @@ public:
         streaming = true;
         return (SoapySDR::Stream *)&antenna[side];
     }
-    size_t getStreamMTU(SoapySDR::Stream *) const override { return packet; }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return PACKET; }
     int activateStream(SoapySDR::Stream *stream, int flags, long long time, size_t) override {
         if (!isRx(stream)) return 0;
         nextSample = sampleAt(flags & SOAPY_SDR_HAS_TIME ? trueTime(time) : trueNow());
@@ -178,20 +183,19 @@ public:
 
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t room, int &flags, long long &time, long timeoutUs) override {
         const Ns deadline = trueNow() + timeoutUs * 1000LL;
-        const Ns due = whenSampled(nextSample + std::min(room, packet));
+        // Asked for one packet, it gives one. Otherwise it fills the room, as UHD does.
+        const int64_t count = flags & SOAPY_SDR_ONE_PACKET ? std::min(room, PACKET) : room;
+        const Ns due = whenSampled(nextSample + count);
         if (!receiving || due > deadline || after("deaf_after")) {
             std::this_thread::sleep_until(instant(deadline));
             return SOAPY_SDR_TIMEOUT;
         }
-        std::this_thread::sleep_until(instant(due));
-        const int64_t waiting = sampleAt(trueNow()) - nextSample;
+        const int64_t waiting = sampleAt(std::max(due, trueNow())) - nextSample;
         if (waiting > number("buffer_ms", 100) * rate / 1000 || every("overflow_every", ++reads)) {
-            nextSample += waiting + 4 * packet;
+            nextSample += waiting + 4 * PACKET;
             return SOAPY_SDR_OVERFLOW;
         }
-        // A reader that has fallen behind gets several packets at once, which spares the bench.
-        const int64_t count = std::min<int64_t>(room, std::clamp<int64_t>(waiting / packet, 1, 8) * packet);
-        in.send({LISTEN, radio, count, nextSample, 0, ppm()});
+        in.send({LISTEN, radio, count, nextSample, due * 1e-9, ppm()});
         in.receive(buffers[0], count * sizeof(Sample));
         flags = SOAPY_SDR_HAS_TIME, time = deviceTime(whenSampled(nextSample));
         nextSample += count;
@@ -290,7 +294,6 @@ private:
     const Kwargs args;
     const int32_t radio;
     const double ownPpm = number("ppm"), speed = number("speed", 1);
-    const size_t packet = number("packet", 2000);
     Wire out, in;
 
     std::string antenna[2] = {"TX/RX", "TX/RX"}, clockSource = "internal", timeSource = "none";

@@ -1,0 +1,35 @@
+"""From a link and a slot to samples: spread, shaped, and shifted to the channel on the host."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from hw.dsp import pulse_spectrum, tone
+from hw.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code
+
+
+def modulate(waveform: Waveform, link: int, slot: int, offset_hz: float) -> Samples:
+    """The burst of `link` in `slot`, `offset_hz` from the radio's fixed centre."""
+    chips = np.repeat(waveform.symbols(waveform.bits(link, slot)), waveform.spreading)
+    length = fft.next_fast_len(waveform.chips + 2 * TAIL_CHIPS)
+    padded = np.zeros(length, np.complex64)
+    padded[TAIL_CHIPS : TAIL_CHIPS + waveform.chips] = chips * code(link, waveform.chips)
+    shaped = np.tile(fft.fft(padded), 2) * pulse_spectrum(length)
+    spectrum = np.zeros(length * waveform.samples_per_chip, np.complex64)
+    spectrum[:length], spectrum[-length:] = shaped[:length], shaped[length:]
+    burst: Samples = fft.ifft(spectrum, overwrite_x=True)[: waveform.samples]
+    burst *= _carrier(waveform, offset_hz)
+    return burst
+
+
+@lru_cache(maxsize=128)
+def _carrier(waveform: Waveform, offset_hz: float) -> Samples:
+    """The shift to a channel, with the gain, and soft edges that keep the neighbours clean."""
+    carrier = tone(offset_hz / waveform.sample_rate_hz, waveform.samples)
+    carrier *= np.float32(AMPLITUDE * waveform.samples_per_chip)
+    edge = (TAIL_CHIPS - 2) * waveform.samples_per_chip
+    rise = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge).astype(np.float32) ** 2
+    carrier[:edge] *= rise
+    carrier[-edge:] *= rise[::-1]
+    return carrier

@@ -1,0 +1,133 @@
+"""Nodes, flowgraphs and the mixer as processes."""
+
+import itertools
+
+import numpy as np
+import pytest
+import sigmf
+import zmq
+
+from airslot.backends.radio import AIR
+from airslot.beacon import load_state
+from airslot.examples import load_example
+from hw.messages import Burst, Listen, Want
+from hw.receiver import Window
+from node.contract.keys import Keys
+from node.contract.messages import encode
+from tests.hw.rig import SCRIPT, UNEQUAL, ByHand, experiment, rates_alone, run
+from tests.support import journal_slot
+
+PAPER = {"name": "magesh-veeravalli", "t0": 3, "plays": 300, "play_slots": 1, "c3": 100}
+
+
+def best_assignment(example):
+    """By brute force, from the path gains and the formula for SINR alone."""
+    plan = AIR.plan(example)
+    powers, noise = 10 ** (plan.path_gains_db() / 10), 10 ** (plan.settings.air.noise_db / 10)
+
+    def total_rate(channels):
+        total = 0.0
+        for link, channel in enumerate(channels):
+            heard = powers[:, plan.receivers[link], channel] * np.equal(channels, channel)
+            total += np.log1p(8 * heard[link] / (noise + heard.sum() - heard[link]))
+        return total
+
+    assignments = itertools.product(range(len(plan.offsets_hz)), repeat=plan.links)
+    return list(max(assignments, key=total_rate))
+
+
+@pytest.mark.parametrize("changes", [{"policy": PAPER, "slots": 400}, {}], ids=["paper", "bundled"])
+def test_three_links_settle_on_the_best_assignment(tmp_path, changes):
+    example = load_example("air-3-links").with_changes(changes)
+    best = best_assignment(example)
+    assert best != list(rates_alone(example).argmax(axis=1))  # greed does not find it
+    played = run(example, "air", tmp_path)
+    assert list(played.summary.final_channels) == best
+    assert not played.missed
+
+
+@pytest.fixture(scope="module")
+def gateway(tmp_path_factory):
+    """Link 0 alone, then flanked, then with one sharer and with two, twelve slots each."""
+    steps = [[1, -1, -1], [1, 0, 2], [1, 1, -1], [1, 1, 1]]
+    sharing = experiment(
+        3,
+        slots=48,
+        policy={"name": SCRIPT, "steps": steps, "stay": 12},
+        radio={"receivers": "gateway", "capture": {"slots": [0, 12, 13]}},
+        radio__air={"ppm": [2.0, -1.0, 1.0, 0.0], "delay_ns": [[170.0] * 4, [9e3] * 4, [2e4] * 4]},
+    )
+    folder = tmp_path_factory.mktemp("gateway")
+    return AIR.plan(sharing), run(sharing, "air", folder), folder / "run" / "captures"
+
+
+def test_a_gateway_measures_less_for_each_sharer_and_the_same_beside_neighbours(gateway):
+    _, played, _ = gateway
+    alone, flanked, two, three = played.rewards[0].reshape(4, 12).mean(axis=1)
+    assert alone == pytest.approx(np.log1p(80) / np.log1p(1000), abs=0.015)
+    assert flanked == pytest.approx(alone, abs=0.02)
+    assert alone > two + 0.2 > three + 0.25 > 0.25
+    assert not played.missed
+
+
+def test_a_capture_is_valid_sigmf_whose_annotations_point_at_its_bursts(gateway):
+    plan, _, captures = gateway
+    recording = sigmf.fromfile(str(captures / "radio-3.sigmf-meta"))
+    recording.validate()
+    assert sorted(segment["airslot:slot"] for segment in recording.get_captures()) == [0, 12, 13]
+    bursts = recording.get_annotations()
+    assert len(bursts) == 1 + 3 + 3
+    for burst in bursts:
+        samples = recording.read_samples(burst["core:sample_start"], burst["core:sample_count"])
+        centre_hz = (burst["core:freq_lower_edge"] + burst["core:freq_upper_edge"]) / 2
+        found = Window(plan.waveform, samples, plan.max_offset_hz).receive(
+            burst["airslot:link"], burst["airslot:slot"], centre_hz - plan.settings.center_hz
+        )
+        assert found.whole
+        assert found.sinr_db == pytest.approx(burst["airslot:sinr_db"], abs=0.5)
+
+
+def send_as(role, hosts, server, endpoint, frames):
+    """From a plain pyzmq client that holds the key of `role`."""
+    keys = Keys(hosts.folder / "keys", role)
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.curve_serverkey = keys.public_of(server)
+        socket.curve_publickey, socket.curve_secretkey = keys.public, keys.secret
+        socket.connect(hosts.endpoint(endpoint))
+        for frame in frames:
+            socket.send_multipart(frame if isinstance(frame, list) else [frame])
+
+
+def test_by_hand_it_outlives_bad_frames_and_the_restart_of_each_process(tmp_path):
+    crossed = experiment(2, 10**6, radio__receivers=[1, 0], radio__air__gain_db=UNEQUAL[:2])
+    junk = [b"", b"\xc1", b"\x93\x01\xa6dwells\x00", [b"two", b"parts"]]
+    with ByHand(crossed, "air", tmp_path) as hosts:
+        hosts.start(*reversed(hosts.roles))
+        hosts.wait_for_more([0, 1])
+        for role in ("radio-0", "mixer"):
+            hosts.kill(role)
+            hosts.start(role)
+            hosts.wait_for_more([0, 1], spans=15)
+        run_id = load_state(tmp_path / "beacon.json").run
+        slot = journal_slot(tmp_path, 0)
+        wrong = [Burst(run_id, 0, 0, b"odd"), Want(run_id, 1, 0), Want(run_id, 0, 2**60)]
+        send_as("node-0", hosts, "radio-0", "radio-0", junk)
+        send_as("radio-0", hosts, "mixer", "mixer", [*junk, *map(encode, wrong)])
+        send_as("node-1", hosts, "radio-1", "peer-1", [*junk, encode(Listen(run_id, 0, slot, 0))])
+        hosts.wait_for_more([0, 1], spans=15)
+        hosts.stop()
+        assert "dropped 4 bad frames" in hosts.log("radio-0")
+        assert "dropped 7 bad frames" in hosts.log("mixer")
+        assert "dropped 5 bad frames" in hosts.log("radio-1")
+        for node, rates in enumerate(rates_alone(crossed)):
+            assert hosts.reasons(node) <= {None, "restart"}
+            for _, channel, reward in hosts.measured(node):  # so none belongs to another slot
+                assert reward == pytest.approx(rates[channel], abs=0.06)
+
+
+@pytest.mark.realtime
+def test_virtual_air_follows_the_wall_clock_too(tmp_path):
+    paired = experiment(1, 40, slot_ms=30, radio__receivers="paired", radio__reward="goodput")
+    played = run(paired, "air", tmp_path)
+    assert played.measured.mean() > 0.5
+    assert set(played.rewards[played.measured]) == {1.0}

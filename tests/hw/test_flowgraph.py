@@ -1,0 +1,108 @@
+"""The real scheduler and blocks, with a front end that hands each burst straight back."""
+
+import gc
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from hw.blocks import BurstSink, BurstSource
+from hw.flowgraph import Flowgraph
+from hw.listener import Listener, Request
+from hw.loop import Loop
+from hw.modulator import modulate
+from node.errors import RunError
+from tests.hw.link_budget import air_plan
+from tests.support import wait_until
+
+PLAN = air_plan()
+EPOCH = 1_800_000_000 * PLAN.rate_hz
+
+
+class Mirror:
+    def __init__(self, continuous=False):
+        self.continuous = continuous
+        self.source = BurstSource("rx_time", PLAN.rate_hz, PLAN.window)
+        self.sink = BurstSink(PLAN.rate_hz, self.source.play)
+        self.wanted = []
+
+    def attach(self, *_):
+        return [self.source, self.sink]
+
+    def want(self, first, count):
+        self.wanted.append(first)
+
+
+def mirrored(take):
+    return Flowgraph(PLAN, Mirror(), None, samples=take, verdict=None, gone=None)
+
+
+def test_bursts_of_any_length_pass_with_their_times_after_garbage_is_collected():
+    pieces, random = [], np.random.default_rng(1)
+    flowgraph = mirrored(lambda first, samples: pieces.append((first, samples)) or 1)
+    gc.collect()
+    with flowgraph:
+        for index, length in enumerate([4096, 4097, 200_000, 1]):
+            start = EPOCH + index * 1_000_003
+            burst = random.standard_normal(2 * length, np.float32).view(np.complex64)
+            flowgraph.transmit(start, burst)
+            wait_until(lambda length=length: sum(len(piece) for _, piece in pieces) == length)
+            times = np.concatenate([first + np.arange(len(piece)) for first, piece in pieces])
+            assert np.array_equal(times, start + np.arange(length))
+            assert np.array_equal(np.concatenate([piece for _, piece in pieces]), burst)
+            pieces.clear()
+
+
+def test_the_watchdog_reports_a_block_that_raised():
+    with mirrored(lambda *_: 1 / 0) as flowgraph:
+        flowgraph.transmit(0, np.ones(10, np.complex64))
+        with pytest.raises(RunError, match=r"stream sink died.*ZeroDivisionError"):
+            wait_until(flowgraph.check)
+
+
+@pytest.fixture
+def listening():
+    """A listener on a continuous stream, and a way to ask it about link 0 in a slot."""
+    with closing(Loop()) as loop:
+        listener, answers = Listener(PLAN, Mirror(continuous=True), loop), {}
+
+        def answer(request, reception, _):
+            answers[request.slot] = reception
+
+        def ask(slot):
+            first = EPOCH + slot * PLAN.window
+            listener.request(Request(0, slot, 2, PLAN.waveform, first, PLAN.window, answer))
+
+        def stream(slot, lost=None):
+            window = np.pad(modulate(PLAN.waveform, 0, slot, PLAN.offsets_hz[2]), PLAN.tolerance)
+            for at in range(0, PLAN.window, 363):
+                if at != lost:
+                    listener.feed(EPOCH + slot * PLAN.window + at, window[at : at + 363])
+
+        yield ask, stream, lambda: loop.turn(0) or answers
+
+
+def test_a_window_is_measured_whether_it_is_asked_for_early_or_late(listening):
+    ask, stream, answers = listening
+    ask(0)
+    assert answers() == {}
+    stream(0), stream(1), stream(2)
+    ask(1)
+    assert [reception.whole for reception in answers().values()] == [True, True]
+
+
+def test_a_gap_spoils_its_own_window_and_no_other(listening):
+    ask, stream, answers = listening
+    for slot in range(3):
+        ask(slot)
+        stream(slot, lost=363 * 9 if slot == 1 else None)
+    assert [reception and reception.whole for reception in answers().values()] == [True, None, True]
+
+
+def test_samples_that_nobody_takes_are_forgotten_and_reported_as_a_gap(listening):
+    ask, stream, answers = listening
+    for slot in range(150):
+        stream(slot)
+    ask(0), ask(149)
+    assert answers()[0] is None
+    assert answers()[149].whole

@@ -1,0 +1,48 @@
+"""A package on PYTHONPATH plays the broken GNU Radio, since a working one is installed."""
+
+import json
+import os
+
+import pytest
+
+from airslot.examples import example_path
+
+ABSENT = {"sitecustomize.py": "import sys; sys.modules['gnuradio'] = None"}
+# What numpy 2 does to Debian 12's GNU Radio.
+MISMATCHED = {
+    "gnuradio/__init__.py": "",
+    "gnuradio/gr.py": "import sys\n"
+    "print('Traceback:\\nAttributeError: _ARRAY_API not found', file=sys.stderr)\n"
+    "raise ImportError('initialization failed')",
+}
+
+
+def environment_with(files, folder):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+@pytest.mark.parametrize(
+    ("files", "backend", "fix"),
+    [
+        (ABSENT, "air", "deploy/setup-radio.sh"),
+        (ABSENT, "usrp", "deploy/setup-radio.sh"),
+        (MISMATCHED, "air", "pip install 'numpy<2'"),
+    ],
+)
+def test_a_run_says_how_to_get_gnu_radio(airslot_cli, tmp_path, files, backend, fix):
+    file, env = example_path(f"{backend}-3-links"), environment_with(files, tmp_path / "path")
+    done = airslot_cli("run", file, "--backend", backend, "--out", "run", env=env)
+    assert done.returncode == 2
+    assert fix in done.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_doctor_fails_a_host_without_gnu_radio(airslot_cli, tmp_path):
+    done = airslot_cli("doctor", "--json", env=environment_with(ABSENT, tmp_path / "path"))
+    checks = {check["check"]: check for check in json.loads(done.stdout)["checks"]}
+    assert done.returncode == 1
+    assert checks["GNU Radio"]["status"] == "failed"
+    assert "deploy/setup-radio.sh" in checks["GNU Radio"]["detail"]
