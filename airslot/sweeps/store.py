@@ -1,0 +1,67 @@
+"""The finished runs of a sweep, each kept as it arrives, so that an interruption loses none."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from airslot.summary import RunSummary
+from node.errors import InputError, RunError
+
+STORE_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"airw", "big")
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {STORE_VERSION};
+CREATE TABLE IF NOT EXISTS results (
+    key TEXT, seed INTEGER, json TEXT NOT NULL, PRIMARY KEY (key, seed)
+) WITHOUT ROWID;
+COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def results(self, key: str) -> dict[int, RunSummary]:
+        rows = self._db.execute("SELECT seed, json FROM results WHERE key = ?", (key,))
+        return {seed: RunSummary(**json.loads(text)) for seed, text in rows}
+
+    def add(self, key: str, result: RunSummary) -> None:
+        with self._db:
+            row = key, result.seed, json.dumps(asdict(result))
+            self._db.execute("REPLACE INTO results VALUES (?, ?, ?)", row)
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[Store]:
+    path = folder / "sweep.sqlite"
+    try:
+        if not path.exists() and (theirs := [*folder.glob("runs.*"), *folder.glob("points.*")]):
+            raise InputError(f"{theirs[0]} is not a sweep's, and stays; choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot create {folder} ({error.strerror}); choose another --out"
+        ) from None
+    opened = False
+    try:
+        with closing(sqlite3.connect(path, timeout=30)) as db:
+            if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                db.executescript(_SCHEMA)
+            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise sqlite3.DatabaseError("it is another program's")
+            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > STORE_VERSION:
+                raise InputError(f"{path} has version {version}; upgrade airslot")
+            opened = True
+            yield Store(db)
+    except sqlite3.Error as error:
+        if opened:
+            raise RunError(
+                f"cannot use {path} ({error}); check that its disk has room, then run this again"
+            ) from error
+        raise InputError(f"cannot open {path} ({error}); choose another --out") from error
