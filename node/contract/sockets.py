@@ -36,8 +36,10 @@ class _Socket(Generic[Message]):
         self.socket.sndhwm = self.socket.rcvhwm = _QUEUE_LENGTH
         self.socket.linger = 200
         # A peer that rebooted or was cut off closes nothing, so find out and reconnect.
-        self.socket.heartbeat_ivl = 1000
-        self.socket.heartbeat_timeout = self.socket.handshake_ivl = 3000
+        # TCP does it, since ZeroMQ's own heartbeats abort the process once a queue is full.
+        self.socket.tcp_keepalive = self.socket.tcp_keepalive_idle = 1
+        self.socket.tcp_keepalive_intvl = 1
+        self.socket.tcp_maxrt = self.socket.handshake_ivl = 3000
         self.socket.connect_timeout = 1000
         self.socket.reconnect_ivl = 50
 
