@@ -3,15 +3,14 @@
 It keeps its grid in a file, so that a restarted beacon carries on with the same slots.
 """
 
-import json
 import logging
-import os
 import secrets
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 from pathlib import Path
+from statistics import median_low
 
+from airslot.beacon_state import STATE_VERSION, RunState, load_state, save_state, state_path
 from airslot.experiment import Experiment
 from node.contract.clock import Grid
 from node.contract.messages import (
@@ -29,37 +28,12 @@ from node.errors import InputError
 
 log = logging.getLogger(__name__)
 
-STATE_VERSION = 1
 START_LEAD_NS = 500_000_000
 GRACE_S = 10.0  # for late nodes to collect their last spans
 _TICK_S = 0.05
 _REMINDER_S = 10.0
-
-
-@dataclass
-class RunState:
-    version: int
-    run: str
-    fingerprint: str
-    stage: Stage = "gathering"
-    slot0_ns: int | None = None
-    stop_slot: int | None = None
-
-
-def state_path(folder: Path) -> Path:
-    return folder / "beacon.json"
-
-
-def load_state(path: Path) -> RunState | None:
-    try:
-        state = RunState(**json.loads(path.read_text()))
-    except FileNotFoundError:
-        return None
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot read {path} ({error}); choose another --out") from None
-    if state.version != STATE_VERSION:
-        raise InputError(f"{path} has version {state.version}; upgrade airslot")
-    return state
+_ASKING_S = 5.0  # how long a restarted beacon waits for a role that still has its time
+_FRESH_S = 0.5  # and then for pings that did not wait in a queue
 
 
 class Beacon:
@@ -79,17 +53,26 @@ class Beacon:
         self._stage_began_s = self._reminded_s = time.monotonic()
         self._stop_requested = False
         self._path = state_path(out)
-        new_run = RunState(STATE_VERSION, secrets.token_hex(8), fingerprint)
+        new_run = RunState(
+            STATE_VERSION, secrets.token_hex(8), fingerprint, backend_roles=self._backends
+        )
         self.state = load_state(self._path) or new_run
         if self.state.fingerprint != fingerprint or self.state.stage == "over":
             raise InputError(f"{out} holds a finished or different run; choose another --out")
-        self._save()
+        try:
+            save_state(self._path, self.state)
+        except OSError as error:
+            raise InputError(
+                f"cannot write {self._path} ({error.strerror}); choose another --out"
+            ) from None
 
     def request_stop(self) -> None:
         """Safe to call from a signal handler."""
         self._stop_requested = True
 
     def run(self) -> None:
+        if self.state.slot0_ns is not None:
+            self._recover_clock()
         while self.state.stage != "over":
             if received := self._server.receive(_TICK_S):
                 self._answer(*received)
@@ -97,11 +80,38 @@ class Beacon:
                 log.warning("a role uses %s; install one airslot on all", self._server.last_problem)
                 self._server.last_problem = None
             self._advance()
+        if self._server.dropped:
+            dropped, last = self._server.dropped, self._server.last_problem
+            log.warning("dropped %d bad frames; the last: %s", dropped, last)
+
+    def _recover_clock(self) -> None:
+        """Take the time back from the roles, as a reboot may have stepped this host's clock."""
+        epochs_ns: dict[str, int] = {}
+        unheard, deadline_s = set(self._states), time.monotonic() + _ASKING_S
+        while (unheard or epochs_ns) and time.monotonic() < deadline_s:
+            if not (received := self._server.receive(_TICK_S)) or not self._admits(*received):
+                continue
+            ping = received[2]
+            unheard.discard(ping.role)
+            if ping.beacon_ns is not None:
+                if not epochs_ns:
+                    deadline_s = time.monotonic() + _FRESH_S
+                epoch_ns = ping.beacon_ns - time.monotonic_ns()  # any delay makes it too small
+                epochs_ns[ping.role] = max(epoch_ns, epochs_ns.get(ping.role, epoch_ns))
+        if epochs_ns:
+            self._epoch_ns = median_low(epochs_ns.values())
+        source = ", ".join(sorted(epochs_ns)) or "this host"
+        log.info("carrying on at slot %d, by the clock of %s", self._current_slot(), source)
 
     def _now_ns(self) -> int:
         return self._epoch_ns + time.monotonic_ns()
 
     def _answer(self, peer: bytes, key_role: str | None, ping: Ping) -> None:
+        if self._admits(peer, key_role, ping):
+            self._server.send(peer, self._pong(ping.sent_ns))
+            self._peers[ping.role], self._states[ping.role] = peer, ping.state
+
+    def _admits(self, peer: bytes, key_role: str | None, ping: Ping) -> bool:
         if key_role not in (None, ping.role):
             self._server.drop(BadFrameError(f"the key of {key_role} spoke for {ping.role}"))
         elif ping.role not in self._states:
@@ -111,8 +121,8 @@ class Beacon:
                 peer, Refusal("its experiment differs; give every host the same file")
             )
         else:
-            self._server.send(peer, self._pong(ping.sent_ns))
-            self._peers[ping.role], self._states[ping.role] = peer, ping.state
+            return True
+        return False
 
     def _pong(self, sent_ns: int | None) -> Pong:
         state = self.state
@@ -155,21 +165,10 @@ class Beacon:
 
     def _enter(self, stage: Stage) -> None:
         self.state.stage, self._stage_began_s = stage, time.monotonic()
-        self._save()
+        try:
+            save_state(self._path, self.state)
+        except OSError as error:  # only a restart needs it, so the run need not end here
+            log.warning("cannot write %s (%s); do not restart", self._path, error.strerror)
         log.info("the run is %s", stage)
         for peer in self._peers.values():
             self._server.send(peer, self._pong(None))
-
-    def _save(self) -> None:
-        draft = self._path.with_suffix(".tmp")
-        try:
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("w") as file:
-                json.dump(asdict(self.state), file)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {self._path} ({error.strerror}); choose another --out"
-            ) from None

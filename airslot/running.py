@@ -12,7 +12,7 @@ from pathlib import Path
 
 from airslot.backends import backend_named
 from airslot.backends.interface import Backend, Wiring, airslot_command
-from airslot.beacon import load_state, state_path
+from airslot.beacon_state import load_state, state_path
 from airslot.experiment import Experiment
 from airslot.policy_setup import brief_for
 from airslot.record import (

@@ -87,6 +87,8 @@ class Supervisor:
         if status < 0:
             return f"was killed by signal {-status}, {MAX_RESTARTS + 1} times; see {log}"
         text = log.read_text(errors="replace")
+        if not text.strip():
+            return f"failed, and {log} is empty; check that its disk has room"
         _, found, message = f"\n{text}".rpartition("\nerror: ")
         if found:
             return f"failed: {message.strip()}"

@@ -1,9 +1,11 @@
 """Copies the nodes' journals into the record, while they grow or afterwards."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from airslot.experiment import Experiment
+from airslot.record.layout import adds_up
 from airslot.record.writer import RecordWriter
 from node.contract.messages import NOTHING
 from node.errors import InputError
@@ -26,16 +28,21 @@ class NodeStatus:
 
 
 class Collector:
-    def __init__(self, experiment: Experiment, journals: Path, record: RecordWriter) -> None:
+    def __init__(
+        self, experiment: Experiment, journals: Path | Mapping[int, Path], record: RecordWriter
+    ) -> None:
+        """`journals` is their folder, or the file of each node that has one."""
         nodes = range(experiment.settings.network.nodes)
+        if isinstance(journals, Path):
+            journals = {node: journal_path(journals, node) for node in nodes}
         self.nodes = [NodeStatus() for _ in nodes]
         self._experiment = experiment
         self._record = record
-        self._readers = [JournalReader(journal_path(journals, node)) for node in nodes]
+        self._readers = {node: JournalReader(path) for node, path in journals.items()}
         self._recorded = [record.recorded_slots(0, node) for node in nodes]
 
     def collect(self) -> None:
-        for node, reader in enumerate(self._readers):
+        for node, reader in self._readers.items():
             rows: list[Row] = []
             for entry in reader.entries():
                 if entry[0] == "spans":
@@ -51,6 +58,13 @@ class Collector:
             self._add(node, rows)
         self._record.commit_if_due()
 
+    def unread_bytes(self) -> dict[Path, int]:
+        """The journals that go on past their last whole entry, and by how much."""
+        rests = {
+            each.path: each.path.stat().st_size - each.offset for each in self._readers.values()
+        }
+        return {path: rest for path, rest in rests.items() if rest}
+
     def fill_unreported(self, end: int) -> None:
         """Account for the slots before `end` of nodes that never came back."""
         for node, status in enumerate(self.nodes):
@@ -62,15 +76,14 @@ class Collector:
         if not rows:
             return
         reader, settings = self._readers[node], self._experiment.settings
-        runs = {other.header.run for other in self._readers if other.header is not None}
+        runs = {other.header.run for other in self._readers.values() if other.header}
         assert reader.header is not None
         if reader.header[2:] != (self._experiment.fingerprint, node) or len(runs) > 1:
             raise InputError(f"{reader.path} is from another run or experiment; move it away")
         slot = self.nodes[node].slot
-        for row in rows:
-            if row[0] != slot or (row[2] or 0) >= settings.network.channels:
-                raise InputError(f"{reader.path} does not add up at slot {slot}; copy it again")
-            slot += row[1]
+        if not adds_up(rows, slot, settings.network.channels):
+            raise InputError(f"{reader.path} does not add up after slot {slot}; copy it again")
+        slot = rows[-1][0] + rows[-1][1]
         if slot > settings.slots:  # a stalled node may write off slots past the horizon
             rows = [(r[0], min(r[1], settings.slots - r[0]), *r[2:]) for r in rows]
             rows = [row for row in rows if row[1] > 0]
@@ -81,9 +94,23 @@ class Collector:
         if not rows:
             return
         status, recorded = self.nodes[node], self._recorded[node]
-        self._record.add_spans(0, node, [row for row in rows if row[0] >= recorded])
+        self._record.add_spans(0, node, _from(recorded, rows))
         measured = sum(row[1] for row in rows if row[4] is None and row[2] is not None)
         status.rate = sum(row[5] for row in rows) / measured if measured else None
         status.missed_slots += sum(row[1] for row in rows if row[4] is not None)
         start, slots, status.channel, status.phase = rows[-1][:4]
         status.slot = start + slots
+
+
+def _from(slot: int, rows: list[Row]) -> list[Row]:
+    """The rows that the record lacks, if it already reaches this slot.
+
+    A power cut can take the end of a journal and spare the record's copy. The node then accounts
+    for those slots again, and one of its new spans may straddle the record's end.
+    """
+    new = [row for row in rows if row[0] + row[1] > slot]
+    if new and new[0][0] < slot:
+        start, slots, channel, phase, missed, *_ = new[0]
+        reason = missed or (None if channel is None else "restart")
+        new[0] = (slot, start + slots - slot, channel, phase, reason, *NOTHING)
+    return new

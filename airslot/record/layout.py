@@ -1,12 +1,16 @@
 """Where a record lives, and its tables. docs/formats.md describes them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from node.errors import InputError
+from node.journal import Row
 
 RECORD_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"airs", "big")
 SPAN_COLUMNS = "start, slots, channel, phase, missed, total, squares, zeros, collisions, sensed"
+TABLES = {"meta", "files", "runs", "spans", "clocks"}
+_ABSURD = 1e30  # a sum of rewards that would only overflow later
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -40,6 +44,17 @@ def journal_folder(folder: Path) -> Path:
 def compared_folder(folder: Path | str, index: int) -> Path:
     """Index 0 is the experiment's own policy, and those of `[[compare]]` follow."""
     return Path(folder) / f"compare-{index}" if index else Path(folder)
+
+
+def adds_up(rows: Sequence[Row], slot: int, channels: int) -> bool:
+    """Whether the rows carry on from `slot`, without gap or overlap, and could have been played."""
+    for start, slots, channel, _, _, total, squares, zeros, _, _ in rows:
+        if start != slot or (channel or 0) >= channels or zeros > slots:
+            return False
+        if total + squares > _ABSURD:
+            return False
+        slot += slots
+    return True
 
 
 def refuse_existing(folder: Path) -> None:

@@ -5,8 +5,11 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
 
 from airslot.experiment import Experiment, Settings
 from airslot.history import History, HistoryBuilder
@@ -14,12 +17,15 @@ from airslot.record.layout import (
     APPLICATION_ID,
     RECORD_VERSION,
     SPAN_COLUMNS,
+    TABLES,
+    adds_up,
     compared_folder,
     record_path,
 )
 from airslot.summary import Summary, summarise
 from airslot.truth import true_model
 from channel_emulator.model import ChannelModel
+from node.contract.messages import Count
 from node.errors import InputError
 from node.journal import ClockRow, Row
 from node.validation import validate
@@ -37,34 +43,48 @@ class Record:
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._connected() as db:
+            tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+            if lacking := TABLES - {name for (name,) in tables}:
+                raise ValueError(f"it has no table {min(lacking)}")
             self.meta: dict[str, Any] = {
                 key: json.loads(value) for key, value in db.execute("SELECT key, json FROM meta")
             }
-            self.runs = [RecordedRun(*row) for row in db.execute("SELECT * FROM runs ORDER BY run")]
-            self.backend: str = self.meta["backend"]
-            self.versions: dict[str, str] = self.meta["versions"]
+            runs = db.execute("SELECT run, seed, status FROM runs ORDER BY run").fetchall()
+            self.runs = [RecordedRun(*row) for row in _checked(list[tuple[int, Count, str]], runs)]
+            if [run.run for run in self.runs] != list(range(len(runs))):
+                raise ValueError("its runs are not numbered from 0")
+            self.backend: str = _checked(str, self.meta["backend"])
+            self.versions: dict[str, str] = _checked(dict[str, str], self.meta["versions"])
+            try:
+                settings = validate(Settings, self.meta["written"])
+            except InputError as error:
+                raise ValueError(f"its experiment: {error}") from None
             self.experiment = Experiment(
-                validate(Settings, self.meta["written"]),
-                Path(self.meta["folder"]),
+                settings,
+                Path(_checked(str, self.meta["folder"])),
                 str(path),
-                self.meta["text"],
-                dict(db.execute("SELECT path, content FROM files")),
+                _checked(str, self.meta["text"]),
+                _checked(dict[str, bytes], dict(db.execute("SELECT path, content FROM files"))),
             )
 
     def rows(self, run: int, node: int) -> Iterator[Sequence[Row]]:
         """One node's spans in order, a batch at a time."""
         query = f"SELECT {SPAN_COLUMNS} FROM spans WHERE run = ? AND node = ? AND start >= ?"
-        start = 0
+        settings, start = self.experiment.settings, 0
         while True:
             with self._connected() as db:  # briefly, so that a run still writing is not held up
                 batch = db.execute(
                     f"{query} ORDER BY start LIMIT {_ROWS_AT_ONCE}", (run, node, start)
                 ).fetchall()
-            if batch:
-                yield batch
+                if not (batch := _checked(list[Row], batch)):
+                    return
+                end = batch[-1][0] + batch[-1][1]
+                if end > settings.slots or not adds_up(batch, start, settings.network.channels):
+                    raise ValueError(f"node {node}'s spans do not add up after slot {start}")
+            yield batch
             if len(batch) < _ROWS_AT_ONCE:
                 return
-            start = batch[-1][0] + 1
+            start = end
 
     def history(self, run: int = 0) -> History:
         builder = HistoryBuilder(self.experiment.settings.network.nodes)
@@ -77,7 +97,10 @@ class Record:
         columns = "slot, offset_ns, drift_ppb, round_trip_ns"
         query = f"SELECT {columns} FROM clocks WHERE run = ? AND node = ? ORDER BY slot"
         with self._connected() as db:
-            return db.execute(query, (run, node)).fetchall()
+            rows: list[ClockRow] = _checked(
+                list[ClockRow], db.execute(query, (run, node)).fetchall()
+            )
+        return rows
 
     def model(self, run: int = 0) -> ChannelModel | None:
         """The means that regret is measured against, if they are known."""
@@ -111,11 +134,24 @@ class Record:
                 if (version := db.execute("PRAGMA user_version").fetchone()[0]) > RECORD_VERSION:
                     raise InputError(f"{self.path} is a version {version} record; upgrade airslot")
                 yield db
-        except (sqlite3.Error, KeyError, ValueError) as error:
+        except (sqlite3.Error, KeyError, ValueError, TypeError, RecursionError) as error:
             raise InputError(
                 f"{self.path} cannot be read as a run record ({error}); "
                 "`airslot merge` rebuilds one from the journals"
             ) from error
+
+
+def _checked(kind: Any, value: object) -> Any:
+    """SQLite has no checksums, and stores any type in any column."""
+    try:
+        return _adapter(kind).validate_python(value, strict=True)
+    except ValidationError as error:
+        raise ValueError(f"it holds {error.errors()[0]['input']!r:.40} out of place") from None
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
 def open_record(path: Path | str) -> Record:

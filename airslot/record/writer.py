@@ -28,6 +28,7 @@ class RecordWriter:
         """Opens a record to add to it; see `create` for a new one."""
         self._path = record_path(folder)
         self._committed_s = time.monotonic()
+        self._failed = False
         with self._explaining():
             self._db = sqlite3.connect(self._path, timeout=30)
 
@@ -45,18 +46,26 @@ class RecordWriter:
                 f"cannot create {record_path(folder)} ({error.strerror}); choose another --out"
             ) from None
         writer = cls(folder)
-        with writer._explaining():
-            writer._db.executescript(f"BEGIN; {SCHEMA}")
-            writer._db.executemany("INSERT INTO files VALUES (?, ?)", experiment.files.items())
-        writer.note("settings", experiment.to_dict())
-        writer.note("written", experiment.settings.model_dump(exclude_unset=True))
-        writer.note("text", experiment.text)
-        writer.note("folder", str(experiment.folder))
-        writer.note("backend", backend)
-        writer.note("created", datetime.now(timezone.utc).isoformat(timespec="seconds"))
-        writer.note("versions", _versions())
-        writer.commit()
+        try:
+            writer._describe(experiment, backend)
+        except BaseException:  # it holds nothing, and would only block the next try
+            writer._db.close()
+            record_path(folder).unlink()
+            raise
         return writer
+
+    def _describe(self, experiment: Experiment, backend: str) -> None:
+        with self._explaining():
+            self._db.executescript(f"BEGIN; {SCHEMA}")
+            self._db.executemany("INSERT INTO files VALUES (?, ?)", experiment.files.items())
+        self.note("settings", experiment.to_dict())
+        self.note("written", experiment.settings.model_dump(exclude_unset=True))
+        self.note("text", experiment.text)
+        self.note("folder", str(experiment.folder))
+        self.note("backend", backend)
+        self.note("created", datetime.now(timezone.utc).isoformat(timespec="seconds"))
+        self.note("versions", _versions())
+        self.commit()
 
     def note(self, key: str, value: Any) -> None:
         self._many("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value, default=str))])
@@ -69,7 +78,10 @@ class RecordWriter:
         self._many("UPDATE runs SET status = ? WHERE run = ?", [(status, run)])
 
     def add_spans(self, run: int, node: int, rows: Sequence[Row]) -> None:
-        self._many(f"INSERT INTO spans VALUES ({run:d}, {node:d}{', ?' * 10})", rows)
+        if (
+            not self._failed
+        ):  # SQLite may have undone earlier spans, and later ones would leave a gap
+            self._many(f"INSERT INTO spans VALUES ({run:d}, {node:d}{', ?' * 10})", rows)
 
     def add_clocks(self, run: int, node: int, rows: Sequence[ClockRow]) -> None:
         self._many(f"REPLACE INTO clocks VALUES ({run:d}, {node:d}, ?, ?, ?, ?)", rows)
@@ -104,6 +116,7 @@ class RecordWriter:
         try:
             yield
         except sqlite3.Error as error:
+            self._failed = True
             raise RunError(
                 f"cannot write {self._path} ({error}); check that its disk has room. "
                 "What was recorded so far is kept"

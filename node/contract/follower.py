@@ -44,6 +44,8 @@ class Follower:
         self._state: State = "starting"
         self._tracker = ClockTracker()
         self._exchanges = 0
+        self._first_heard_ns: int | None = None
+        self._said_lost = False
         self._heard_s = time.monotonic()
         self._refusal: str | None = None
         self._started = threading.Event()
@@ -61,7 +63,7 @@ class Follower:
     def wait_for_start(self) -> None:
         """Say that this role is ready, and wait until every other one is."""
         self._state = "ready"
-        if not self._started.wait(_PATIENCE_S) and not self._exchanges:
+        if not self._started.wait(_PATIENCE_S) and self._first_heard_ns is None:
             log.warning(
                 "no answer yet from the beacon at %s; is it running, with the same keys?",
                 self._membership.beacon,
@@ -96,12 +98,13 @@ class Follower:
         try:
             while not self._closing:
                 said = self._ping()
+                self._note_loss()
                 due_s = time.monotonic() + PING_PERIOD_S
                 while not self._closing and said == self._saying() and time.monotonic() < due_s:
                     message = self._client.receive(min(0.05, due_s - time.monotonic()))
                     if message is not None:
                         self._hear(message, time.monotonic_ns())
-                        if 0 < self._exchanges < _FIRST_EXCHANGES and self._refusal is None:
+                        if self._exchanges < _FIRST_EXCHANGES and self._refusal is None:
                             break
             self._ping()
         finally:
@@ -113,8 +116,16 @@ class Follower:
     def _ping(self) -> State:
         role, _, fingerprint, *_ = self._membership
         state = self._saying()
-        self._client.send(Ping(role, fingerprint, state, time.monotonic_ns()))
+        sent_ns, estimate = time.monotonic_ns(), self.estimate
+        arrival_ns = estimate.beacon_ns(sent_ns) + estimate.round_trip_ns // 2
+        known = self._exchanges >= _FIRST_EXCHANGES
+        self._client.send(Ping(role, fingerprint, state, sent_ns, arrival_ns if known else None))
         return state
+
+    def _note_loss(self) -> None:
+        if self.grid is not None and self.lost != self._said_lost:
+            self._said_lost = not self._said_lost
+            log.warning("the beacon is %s", "lost, so silent" if self._said_lost else "back")
 
     def _hear(self, message: Pong | Refusal, received_ns: int) -> None:
         if isinstance(message, Refusal):
@@ -124,7 +135,9 @@ class Follower:
             self._give_up("the beacon has begun another run; start this role again to join it")
             return
         self._heard_s = time.monotonic()
-        if message.sent_ns is not None and message.sent_ns <= received_ns:
+        self._first_heard_ns = self._first_heard_ns or received_ns
+        # Pings that queued until the beacon was up say little of its clock.
+        if message.sent_ns is not None and self._first_heard_ns <= message.sent_ns <= received_ns:
             self.estimate = self._tracker.add(message.sent_ns, message.beacon_ns, received_ns)
             self._exchanges += 1
         if message.slot0_ns is not None and message.slot_ns is not None:

@@ -1,0 +1,58 @@
+"""What the beacon keeps on disk, so that it carries on with the same slots after a restart."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from airslot.experiment import read_limited
+from node.contract.messages import Count, Name, Stage
+from node.errors import InputError
+
+STATE_VERSION = 1
+_MAX_BYTES = 1 << 20
+
+
+@dataclass
+class RunState:
+    version: int
+    run: Name
+    fingerprint: Name
+    stage: Stage = "gathering"
+    slot0_ns: Count | None = None
+    stop_slot: Count | None = None
+    backend_roles: list[Name] = field(default_factory=list)
+
+
+def state_path(folder: Path) -> Path:
+    return folder / "beacon.json"
+
+
+def load_state(path: Path) -> RunState | None:
+    if not path.exists():
+        return None
+    try:
+        written = json.loads(read_limited(path, _MAX_BYTES))
+        if (version := written["version"]) != STATE_VERSION:
+            raise InputError(f"{path} has version {version!r:.20}; upgrade airslot")
+        return TypeAdapter(RunState).validate_python(written)
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{path} is not as the beacon wrote it; move it away") from None
+
+
+def save_state(path: Path, state: RunState) -> None:
+    """A kill or a power cut leaves the old state or the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".tmp")
+    with draft.open("w") as file:
+        json.dump(asdict(state), file)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
