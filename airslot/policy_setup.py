@@ -12,6 +12,24 @@ from node.driver import Driver, describe
 from node.errors import InputError
 from node.parameters import checked_parameters
 from node.policy import Feedback, Setting, needs_of
+from node.turns import TRIAL, TrialPlan
+from node.validation import validate
+
+
+def contenders(experiment: Experiment) -> list[Experiment]:
+    """The experiment itself, or of a trial, one for each policy that takes turns."""
+    policy = experiment.settings.policy
+    if policy.name != TRIAL:
+        return [experiment]
+    with experiment.naming_source():
+        plan = validate(TrialPlan, policy.parameters, "policy")
+        for each in plan.policies:
+            if str(each["name"]) in REFERENCES:
+                raise InputError(
+                    f"{each['name']} is not decentralised, so it cannot take part in a trial; "
+                    "compare with it by `airslot simulate`"
+                )
+    return [experiment.with_changes({"policy": each}) for each in plan.policies]
 
 
 def find_policy(experiment: Experiment) -> Callable[..., Any]:
@@ -25,13 +43,21 @@ def find_policy(experiment: Experiment) -> Callable[..., Any]:
 
 
 def declared_feedback(experiment: Experiment) -> tuple[Feedback, ...]:
-    return needs_of(find_policy(experiment)).feedback
+    declared = (needs_of(find_policy(each)).feedback for each in contenders(experiment))
+    return tuple(dict.fromkeys(kind for kinds in declared for kind in kinds))
 
 
 def check_policy(
     experiment: Experiment, *, offered: tuple[Feedback, ...], false_zeros: str | None
 ) -> None:
     """Refuse a policy that cannot work with this network, or with the feedback `offered`."""
+    for each in contenders(experiment):
+        _check_one(each, offered, false_zeros)
+
+
+def _check_one(
+    experiment: Experiment, offered: tuple[Feedback, ...], false_zeros: str | None
+) -> None:
     settings, policy = experiment.settings, find_policy(experiment)
     network, name, needs = settings.network, settings.policy.name, needs_of(policy)
     with experiment.naming_source():

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from node.contract.messages import MAX_DWELL_SLOTS
 from node.contract.network import stream_seed
 from node.driver import Driver
-from node.policy import Dwell, Result
+from node.policy import Dwell, Feedback, Result
 from node.validation import Table, validate
 
 TRIAL = "trial"  # the name in `[policy]`
@@ -45,9 +45,9 @@ class Turns(Driver):
         self,
         parameters: dict[str, Any],
         seed: int,
-        start: Callable[[str, dict[str, Any], int], Driver],
+        start: Callable[[str, dict[str, Any], int], tuple[Driver, tuple[Feedback, ...]]],
     ) -> None:
-        """`start` is given a policy's name, its parameters and a seed."""
+        """`start` takes a policy's name, parameters and seed, and also says what it declared."""
         plan = validate(TrialPlan, parameters, "policy")
         self._turn_slots = plan.turn_slots
         # All are loaded now, because loading one takes longer than a slot.
@@ -56,17 +56,18 @@ class Turns(Driver):
             own = dict(plan.policies[index])
             self._waiting.append(start(own.pop("name"), own, stream_seed(seed, "turn", turn)))
         self._playing: Driver | None = None
+        self._declared: tuple[Feedback, ...] = ()
         self._left = 0
 
     def advance(self, results: Sequence[Result | None] = (None,)) -> Sequence[Dwell]:
         if not self._left:
-            self._playing = self._waiting.pop() if self._waiting else None
+            self._playing, self._declared = self._waiting.pop() if self._waiting else (None, ())
             self._left, results = self._turn_slots, (None,)
         if self._playing is None:
             self._left = 0
             return [Dwell(None, MAX_DWELL_SLOTS, "finished")]
         dwells = []
-        for dwell in self._playing.advance(results):
+        for dwell in self._playing.advance([r and self._as_declared(r) for r in results]):
             if dwell.slots >= self._left:
                 dwells.append(dwell._replace(slots=self._left))
                 self._left = 0
@@ -78,3 +79,11 @@ class Turns(Driver):
     def overlap_work(self) -> None:
         if self._playing is not None and self._left:
             self._playing.overlap_work()
+
+    def _as_declared(self, result: Result) -> Result:
+        """The back end gives all feedback that any policy of the trial declared."""
+        if result.collisions and "collision" not in self._declared:
+            result = result._replace(collisions=0)
+        if result.sensed and "sensing" not in self._declared:
+            result = result._replace(sensed=0.0)
+        return result

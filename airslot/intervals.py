@@ -1,0 +1,32 @@
+"""Means with Student's t intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+CONFIDENCE = 0.95
+
+
+class Interval(NamedTuple):
+    """The bounds are None if there is only one sample."""
+
+    mean: float
+    low: float | None
+    high: float | None
+
+
+def mean_interval(samples: Sequence[float], weights: Sequence[float] | None = None) -> Interval:
+    """With weights it is a ratio estimate, each sample being one independent cluster."""
+    from scipy.special import stdtrit
+
+    values, count = np.asarray(samples, dtype=np.float64), len(samples)
+    shares = np.ones(count) if weights is None else np.asarray(weights, dtype=np.float64)
+    shares = shares / shares.sum()
+    mean = float(shares @ values)
+    if count < 2:
+        return Interval(mean, None, None)
+    variance = float(((shares * (values - mean)) ** 2).sum()) * count / (count - 1)
+    margin = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(variance)
+    return Interval(mean, mean - margin, mean + margin)

@@ -1,0 +1,128 @@
+"""Gathers the journals of many hosts into one record. No source is changed."""
+
+import logging
+import shutil
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from airslot.beacon_state import RunState, load_state, state_path
+from airslot.experiment import Experiment
+from airslot.record.collector import Collector
+from airslot.record.layout import journal_folder, record_path
+from airslot.record.reader import Record
+from airslot.record.writer import RecordWriter
+from channel_emulator.server import ROLE as EMULATOR_ROLE
+from hw.messages import MIXER_ROLE
+from node.errors import InputError
+from node.journal import JournalReader, journal_path
+
+log = logging.getLogger(__name__)
+
+
+def source_backend(experiment: Experiment, sources: Sequence[Path], given: str | None) -> str:
+    """The beacon knows which back end played, and the means behind the regret depend on it."""
+    state = _beacon_state(experiment, sources)
+    if state is None or not (roles := state.backend_roles):
+        if given is None and (experiment.settings.radio or not experiment.settings.channel):
+            raise InputError("the beacon's folder is not among these, so give --backend")
+        return given or "emulator"
+    played = "emulator" if EMULATOR_ROLE in roles else "air" if MIXER_ROLE in roles else "usrp"
+    if given not in (None, played):
+        raise InputError(f"--backend: this run was on {played}, not {given}; leave it out")
+    return played
+
+
+def merge(
+    experiment: Experiment,
+    sources: Sequence[Path],
+    out: Path,
+    backend: str,
+    *,
+    partial: bool = False,
+) -> Record:
+    """`out` may be one of the sources. With `partial`, a node may have no journal at all."""
+    if record_path(out).exists():
+        raise InputError(
+            f"{record_path(out)} exists, and a record is never overwritten; "
+            "move it away, or choose another --out"
+        )
+    state = _beacon_state(experiment, sources)
+    journals = _journals(experiment, [*sources, journal_folder(out)], state, partial)
+    out.mkdir(parents=True, exist_ok=True)
+    # Built aside, so that a merge which fails leaves no half record in the way of the next.
+    with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as scratch:
+        draft = Path(scratch)
+        with closing(RecordWriter.create(draft, experiment, backend)) as record:
+            record.begin_run(0, experiment.settings.seed)
+            collector = Collector(experiment, journals, record)
+            collector.collect()
+            for path, unread in collector.unread_bytes().items():
+                log.warning("%s is cut off or damaged: its last %d bytes are unused", path, unread)
+            horizon = experiment.settings.slots
+            reached = max((state and state.stop_slot) or 0, *(n.slot for n in collector.nodes))
+            collector.fill_unreported(min(reached, horizon))
+            record.end_run(0, "complete" if reached >= horizon else "interrupted")
+        journal_folder(out).mkdir(exist_ok=True)
+        for node, path in journals.items():
+            if path.resolve() != (kept := journal_path(journal_folder(out), node)).resolve():
+                Path(shutil.copyfile(path, draft / kept.name)).replace(kept)
+        record_path(draft).replace(record_path(out))
+    return Record(record_path(out))
+
+
+def _beacon_state(experiment: Experiment, sources: Sequence[Path]) -> RunState | None:
+    states = []
+    for source in sources:
+        if not source.exists():
+            raise InputError(f"there is no {source}; give the folders that the roles had as --out")
+        if source.is_dir() and (state := load_state(state_path(source))):
+            if state.fingerprint != experiment.fingerprint:
+                raise InputError(f"{source} is from another experiment; give the file that it ran")
+            states.append(state)
+    if len({state.run for state in states}) > 1:
+        raise InputError("these folders are from different runs; merge one run at a time")
+    return max(states, key=lambda state: state.stop_slot or 0, default=None)
+
+
+def _journals(
+    experiment: Experiment, sources: Sequence[Path], state: RunState | None, partial: bool
+) -> dict[int, Path]:
+    nodes, run = experiment.settings.network.nodes, state and state.run
+    journals: dict[int, Path] = {}
+    for path in (path for source in sources for path in _journals_in(source)):
+        reader = JournalReader(path)
+        next(reader.entries(), None)
+        if (header := reader.header) is None:
+            continue  # its node never saw the run start
+        if header.fingerprint != experiment.fingerprint or header.node >= nodes:
+            raise InputError(f"{path} is from another experiment; give the file that it ran")
+        if header.run != (run := run or header.run):
+            raise InputError(f"{path} is from another run than the rest; merge one run at a time")
+        journals[header.node] = _longer(journals.get(header.node, path), path)
+    if not journals:
+        raise InputError("these folders hold no journal of a run that started; give each --out")
+    if not partial and (absent := [str(node) for node in range(nodes) if node not in journals]):
+        raise InputError(
+            f"there is no journal of node {', '.join(absent)}; add its folder, "
+            "or pass --partial to record its slots as unreported"
+        )
+    return journals
+
+
+def _journals_in(source: Path) -> list[Path]:
+    if source.is_file():
+        return [source]
+    found = [*source.glob("[!.]*.journal"), *journal_folder(source).glob("[!.]*.journal")]
+    return sorted(path for path in found if path.is_file())
+
+
+def _longer(first: Path, second: Path) -> Path:
+    """One of two copies of a journal may have been fetched earlier, but they must agree."""
+    shorter, longer = sorted((first, second), key=lambda path: path.stat().st_size)
+    with shorter.open("rb") as start, longer.open("rb") as whole:
+        while chunk := start.read(1 << 20):
+            if whole.read(len(chunk)) != chunk:
+                raise InputError(f"{first} and {second} are one node's, but differ; leave one out")
+    return longer

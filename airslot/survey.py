@@ -1,0 +1,125 @@
+"""A site survey: the run that measures every cell, and the table made from its record."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from airslot.experiment import Experiment
+from airslot.history import History
+from airslot.intervals import mean_interval
+from airslot.record import Record
+from channel_emulator.means_table import count_sharers
+from channel_emulator.model import SILENT
+from node.errors import InputError, RunError
+from node.policies.survey import phase_of, steps_in_round
+
+SURVEY = "survey"  # the policy's name
+ROUNDS = 20
+VISIT_SLOTS = 10
+
+
+class Cell(NamedTuple):
+    """One row of the table."""
+
+    node: int
+    channel: int
+    sharers: int
+    mean: float
+    low: float | None
+    high: float | None
+    slots: int
+    visits: int
+
+
+def plan_survey(
+    experiment: Experiment, rounds: int = ROUNDS, visit_slots: int = VISIT_SLOTS
+) -> Experiment:
+    """The same site, with the survey in place of the policy."""
+    settings, network = experiment.settings, experiment.settings.network
+    steps = steps_in_round(network.nodes, network.channels, network.max_sharing)
+    changes = {
+        "slots": rounds * steps * visit_slots,
+        "policy": {"name": SURVEY, "visit_slots": visit_slots, "order_seed": settings.seed},
+        "compare": None,
+        "network.nodes_known": True,
+    }
+    if settings.radio is not None:  # the table may not exist yet, and captures are the run's
+        changes |= {"radio.survey": None, "radio.capture": None}
+    return experiment.with_changes(changes)
+
+
+def survey_cells(record: Record) -> list[Cell]:
+    """Visits are the independent samples, so an interval includes drift and change of partners."""
+    settings, network = record.experiment.settings, record.experiment.settings.network
+    if settings.policy.name != SURVEY:
+        raise InputError(f"{record.path} is not a survey; give `airslot survey` an experiment file")
+    visit_slots = settings.policy.parameters.get("visit_slots", VISIT_SLOTS)
+    visits: dict[tuple[int, int, int], dict[int, list[float]]] = defaultdict(dict)
+    for cell, start, slots, total in _clean_spans(record.history(), network.channels):
+        visit = visits[cell].setdefault(start // visit_slots, [0, 0.0])
+        visit[0] += slots
+        visit[1] += total
+    cells = []
+    levels = range(1, network.max_sharing + 1)
+    for cell in product(range(network.nodes), range(network.channels), levels):
+        if cell[2] > network.nodes:  # cannot happen, but a table lists every cell
+            cells.append(Cell(*cell, 0.0, None, None, 0, 0))
+        elif not visits[cell]:
+            raise RunError(
+                "node {} was never measured on channel {} with {} sharing it".format(*cell)
+                + f"; `airslot report` on {record.path.parent} shows why slots were missed. "
+                "Mend that, or survey with more --rounds"
+            )
+        else:
+            cells.append(_estimate(cell, list(visits[cell].values())))
+    return cells
+
+
+def as_csv(cells: list[Cell]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([Cell._fields, *cells])
+    return text.getvalue()
+
+
+def _estimate(cell: tuple[int, int, int], visits: list[list[float]]) -> Cell:
+    slots = [count for count, _ in visits]
+    mean, low, high = mean_interval([total / count for count, total in visits], slots)
+    if low is not None and high is not None:
+        low, high = _rate(low), _rate(high)
+    return Cell(*cell, _rate(mean), low, high, int(sum(slots)), len(visits))
+
+
+def _rate(value: float) -> float:
+    return round(min(1.0, max(0.0, value)), 6)
+
+
+def _clean_spans(
+    history: History, channels: int
+) -> Iterator[tuple[tuple[int, int, int], int, int, float]]:
+    """Measured spans throughout which all the planned sharers were measured too.
+
+    A partner that missed a slot may or may not have sent in it, so that span tells nothing.
+    """
+    if not (chunks := list(history.segments())):
+        return
+    edges = np.concatenate([starts for starts, *_ in chunks])
+    sharers = np.concatenate([count_sharers(profiles, channels) for _, _, profiles, _ in chunks])
+    for node, spans in enumerate(history.spans):
+        ends = spans["start"] + spans["slots"]
+        spans = spans[
+            (spans["channel"] != SILENT) & (spans["missed"] == 0) & (ends <= history.slots)
+        ]
+        firsts = np.searchsorted(edges, spans["start"], side="right") - 1
+        lasts = np.searchsorted(edges, spans["start"] + spans["slots"])
+        rows = spans[["start", "slots", "channel", "phase", "total"]].tolist()
+        for (start, slots, channel, phase, total), first, last in zip(
+            rows, firsts, lasts, strict=True
+        ):
+            fewest = int(sharers[first:last, node].min())
+            if history.phases[phase] == phase_of(fewest):
+                yield (node, channel, fewest), start, slots, total

@@ -1,0 +1,85 @@
+import csv
+import json
+from collections import Counter
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from airslot import RunError, load_experiment, open_record, simulate
+from airslot.policy_setup import start_drivers
+from airslot.record import RecordWriter
+from airslot.survey import plan_survey, survey_cells
+from airslot.truth import true_model
+from tests.support import TWO_LINKS, experiment, generated, two_links, write_experiment
+
+
+def surveyed(setting, out, **options):
+    simulate(plan_survey(setting, **options), out=out)
+    return survey_cells(open_record(out))
+
+
+@settings(max_examples=40)
+@given(st.integers(1, 7), st.integers(1, 5), st.integers(1, 4))
+def test_one_round_visits_every_cell_with_exactly_its_sharers(nodes, channels, max_sharing):
+    nodes = min(nodes, channels * max_sharing)
+    plan = plan_survey(experiment(generated(nodes, channels, max_sharing)), 1, 1)
+    rounds = [driver.advance() for driver in start_drivers(plan, 0)]
+    assert {len(dwells) for dwells in rounds} == {plan.settings.slots}
+    seen = set()
+    for step in zip(*rounds, strict=True):
+        sharers = Counter(dwell.channel for dwell in step)
+        for node, (channel, _, phase) in enumerate(step):
+            if channel is not None:
+                assert phase == f"sharers-{sharers[channel]}"
+                seen.add((node, channel, sharers[channel]))
+    assert len(seen) == nodes * channels * min(nodes, max_sharing)
+
+
+def test_slots_that_a_partner_missed_do_not_bias_the_means(tmp_path):
+    setting = experiment(generated(5, 3, 3), channel__noise="none", channel__miss_rate=0.05)
+    means = setting.model(1).regime_at(0)[0].means
+    for cell in surveyed(setting, tmp_path, visit_slots=4):
+        assert cell.mean == pytest.approx(
+            means[cell.node, cell.channel, cell.sharers - 1], abs=1e-6
+        )
+
+
+def test_the_intervals_cover_the_true_means_95_times_in_100(tmp_path):
+    setting = experiment(generated(12, 12, 4))
+    means = setting.model(1).regime_at(0)[0].means
+    cells = surveyed(setting, tmp_path, rounds=6)
+    covered = [c.low <= round(means[c.node, c.channel, c.sharers - 1], 6) <= c.high for c in cells]
+    assert 0.92 < np.mean(covered) < 0.98
+
+
+def test_the_table_replays_in_the_emulator_and_gives_a_field_run_its_regret(tmp_path, airslot_cli):
+    file = write_experiment(tmp_path / "site.toml", two_links())
+    cells = json.loads(airslot_cli("survey", file, "--out", "site", "--json").stdout)["cells"]
+    with (tmp_path / "site/survey.csv").open() as table:
+        assert [float(row["mean"]) for row in csv.DictReader(table)] == [c["mean"] for c in cells]
+    assert "widest 95% interval" in airslot_cli("survey", "site").stdout
+
+    replay = load_experiment(file).with_changes(
+        {
+            "channel": {"model": "table", "file": "site/survey.csv"},
+            "radio.survey": "site/survey.csv",
+        }
+    )
+    for backend in ("emulator", "usrp"):
+        means = true_model(replay, backend, 0).regime_at(0)[0].means
+        assert means == pytest.approx(np.array(TWO_LINKS["channel"]["means"]), abs=0.03)
+
+    (tmp_path / "site/survey.csv").write_text("edited")
+    assert "move it away" in airslot_cli("survey", "site").stderr
+    assert (tmp_path / "site/survey.csv").read_text() == "edited"
+
+
+def test_a_cell_that_was_never_measured_is_an_error_and_not_a_zero(tmp_path):
+    plan = plan_survey(experiment(two_links()))
+    with closing(RecordWriter.create(tmp_path, plan, "emulator")) as record:
+        record.begin_run(0, 1)
+    with pytest.raises(RunError, match="node 0 was never measured on channel 0"):
+        survey_cells(open_record(tmp_path))
