@@ -1,0 +1,58 @@
+"""Runs the code of the docs as a reader would. A block that starts `# NAME.EXT` is a file."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import airslot
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language=r"\w+"):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", text)
+
+
+def save_files(page, folder):
+    for block in blocks(page):
+        if named := re.match(r"# (\w+\.\w+)\n", block):
+            (folder / named[1]).write_text(block, encoding="utf-8")
+
+
+def test_the_tutorial_takes_a_policy_from_simulation_to_virtual_air(tmp_path, airslot_cli):
+    save_files("writing-a-policy.md", tmp_path)
+    assert len((tmp_path / "in_turn.py").read_text().splitlines()) <= 20
+    for command in "".join(blocks("writing-a-policy.md", "sh")).splitlines():
+        done = airslot_cli(*shlex.split(command.removeprefix("airslot ")))
+        assert done.returncode == 0, done.stderr
+    simulated, emulated, on_air = (
+        airslot.open_record(tmp_path / out).summary() for out in ("simulated", "emulated", "on-air")
+    )
+    assert emulated.runs == simulated.runs[:1]
+    assert on_air.backend == "air"
+    assert [run.final_channels for run in simulated.runs + on_air.runs] == [[1, 2]] * 21
+
+
+def test_the_tutorials_mistake_gives_the_message_shown(tmp_path, airslot_cli):
+    save_files("writing-a-policy.md", tmp_path)
+    policy = tmp_path / "in_turn.py"
+    policy.write_text(policy.read_text().replace("Dwell(best,", "Dwell(3,"))
+    (shown,) = blocks("writing-a-policy.md", "text")
+    assert airslot_cli("simulate", "in_turn.toml").stderr.endswith(shown)
+
+
+def test_the_api_example_passes_under_a_users_own_pytest(tmp_path):
+    save_files("writing-a-policy.md", tmp_path)
+    save_files("python-api.md", tmp_path)
+    command = [sys.executable, "-m", "pytest", "-q", "--basetemp", "scratch", "test_in_turn.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+    assert "4 passed" in done.stdout
+
+
+def test_every_public_name_is_documented():
+    page = (DOCS / "python-api.md").read_text(encoding="utf-8")
+    assert [name for name in airslot.__all__ if not re.search(rf"`{name}\b", page)] == []
