@@ -14,6 +14,7 @@ from node.schedule import Schedule
 
 HEARTBEAT_S = 0.2  # a request is repeated this often, which also renews the node's lease
 _CLOCK_PERIOD_S = 1.0
+_SILENCE_S, _SILENCE_SLOTS = 0.7, 3  # a back end that is quiet for both is out of reach
 _DOUBT_NS = 2_000_000  # the back end, not the node's own clock, judges a slot this close
 
 
@@ -77,6 +78,9 @@ class _Player:
         self._follower = follower
         self._journal = journal
         self._clock_due_s = 0.0
+        self._unanswered = 0  # requests in a row
+        self._excuse, self._excused_until = "", 0
+        self._excuse_so_far("node-lost")  # nothing, unless this is a restart
 
     def play(self) -> None:
         schedule, follower = self._schedule, self._follower
@@ -89,6 +93,8 @@ class _Player:
             if follower.grid is None or not follower.lost:
                 request = Dwells(follower.run, self._node, schedule.slot, schedule.request())
                 self._client.send(request)
+            else:
+                self._excuse_so_far("beacon-lost")
             schedule.driver.overlap_work()
             if follower.grid is not None:
                 self._note_clock()
@@ -116,7 +122,7 @@ class _Player:
                 break
             schedule.decide()
         if rows:
-            self._journal.append(("spans", rows))
+            self._note(rows)
 
     def _await_spans(self) -> int | None:
         """Wait for news, or for the next heartbeat. Returns the run's end once that is known."""
@@ -126,11 +132,31 @@ class _Player:
             message = self._client.receive(wait_s)
             if message is not None and message.run == self._follower.run:
                 if rows := self._schedule.credit(message.spans):
-                    self._journal.append(("spans", rows))
+                    self._note(rows)
                 if rows or message.end is not None:
+                    self._unanswered = 0
                     return message.end
             wait_s = due_s - time.monotonic()
+        self._note_silence()
         return None
+
+    def _note_silence(self) -> None:
+        grid = self._follower.grid
+        if grid is not None and not self._follower.lost:
+            self._unanswered += 1
+            if self._unanswered * HEARTBEAT_S > _SILENCE_S + _SILENCE_SLOTS * grid.slot_ns / 1e9:
+                self._excuse_so_far("backend-lost")
+
+    def _excuse_so_far(self, reason: str) -> None:
+        """Slots asked for too late, up to the next request, are put down to this cause."""
+        if (grid := self._follower.grid) is not None and self._follower.now_ns() > grid.slot0_ns:
+            self._excuse = reason
+            self._excused_until = grid.slot_at(self._follower.now_ns() + int(HEARTBEAT_S * 1e9))
+
+    def _note(self, rows: list[Row]) -> None:
+        if rows[0][0] <= self._excused_until and self._excuse:
+            rows = [(*r[:4], self._excuse, *r[5:]) if r[4] == "late" else r for r in rows]
+        self._journal.append(("spans", rows))
 
     def _note_clock(self) -> None:
         if time.monotonic() >= self._clock_due_s:
