@@ -1,0 +1,4 @@
+airslot_here: ["{{ ansible_playbook_python }}", -m, airslot]
+airslot_roles_command: /opt/airslot/airslot-roles
+airslot_has_radio: "{{ airslot_roles | select('match', 'radio-') | list | length > 0 }}"
+airslot_pack: "{{ lookup('file', airslot_out ~ '/pack.json') | from_json }}"
