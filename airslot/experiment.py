@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,22 +11,18 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from airslot.toml_text import parse_toml, with_lines
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models import AnyChannel
-from channel_emulator.text import decode
+from channel_emulator.text import MAX_TEXT_BYTES, decode
 from hw.settings import RadioSettings
 from node.contract.network import Network, Timing
 from node.errors import InputError
 from node.validation import Table, validate
 
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
-
 MAX_SLOTS = 10**11
 MAX_EXPERIMENT_BYTES = 16 << 20
-MAX_FILE_BYTES = 512 << 20
+MAX_FILE_BYTES = MAX_TEXT_BYTES
 
 
 class PolicyTable(Table):
@@ -87,7 +82,7 @@ class Experiment:
                 table.pop(last, None)
             else:
                 table[last] = dict(value) if isinstance(value, Mapping) else value
-        with self.naming_source():
+        with naming_file(self.source, ""):  # the changed keys are on no line
             return replace(self, settings=validate(Settings, tables), text="")
 
     def compared(self) -> list["Experiment"]:
@@ -127,15 +122,8 @@ class Experiment:
         canonical = json.dumps(written, sort_keys=True, default=str)
         return hashlib.sha256(canonical.encode()).hexdigest()[:16]
 
-    @contextmanager
-    def naming_source(self) -> Iterator[None]:
-        """Put the file's name before each line of an `InputError`."""
-        try:
-            yield
-        except InputError as error:
-            prefix = f"{self.source}: "
-            lines = [prefix + line.removeprefix(prefix) for line in str(error).splitlines()]
-            raise InputError("\n".join(lines)) from None
+    def naming_source(self) -> AbstractContextManager[None]:
+        return naming_file(self.source, self.text)
 
     @cached_property
     def _models(self) -> dict[int, ChannelModel]:
@@ -146,21 +134,20 @@ def load_experiment(path: Path | str) -> Experiment:
     path = Path(path)
     text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
     tables = parse_toml(text, str(path))
-    try:
+    with naming_file(str(path), text):
         settings = validate(Settings, tables)
-    except InputError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
     return Experiment(settings, path.absolute().parent, str(path), text)
 
 
-def parse_toml(text: str, name: str) -> dict[str, Any]:
+@contextmanager
+def naming_file(name: str, text: str) -> Iterator[None]:
+    """Put the file's name before each line of an `InputError`, and its key's line after."""
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{name}: this is not valid TOML: {error!s:.200}; "
-            "`airslot example quickstart` prints a file to start from"
-        ) from None
+        yield
+    except InputError as error:
+        prefix = f"{name}: "
+        problems = "\n".join(line.removeprefix(prefix) for line in str(error).splitlines())
+        raise InputError("\n".join(prefix + line for line in with_lines(problems, text))) from None
 
 
 def read_limited(path: Path, limit_bytes: int) -> bytes:

@@ -35,7 +35,12 @@ _SLIPS = {  # what a line that is not TOML may hold, and the fix
 }
 
 
-def parse_toml(text: str, name: str) -> dict[str, Any]:
+def parse_toml(
+    text: str,
+    name: str,
+    otherwise: str = "`airslot example quickstart` prints a file to start from",
+) -> dict[str, Any]:
+    """`otherwise` is the advice for an error whose cause is none of the usual slips."""
     text = _with_newlines(text)
     if long_key := _LONG_KEY.search(text):
         line = text.count("\n", 0, long_key.end()) + 1
@@ -49,7 +54,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         fixes = [fix for slip, fix in _SLIPS.items() if re.search(slip, written)]
         if "at end of document" in str(error):
             fixes.append("the file may be cut off, or lack a closing bracket or quote")
-        fixes.append("`airslot example quickstart` prints a file to start from")
+        fixes.append(otherwise)
         place = f"{name}, line {line}" if isinstance(error, tomllib.TOMLDecodeError) else name
         problem = re.sub(r"\(at line \d+, ", "(at ", f"{error!s:.200}")
         raise InputError(f"{place}: this is not valid TOML: {problem}; {fixes[0]}") from None
@@ -62,7 +67,8 @@ def with_lines(problems: str, text: str) -> list[str]:
         key = problem.partition(": ")[0]
         while key not in places and (parent := re.fullmatch(r"(.+)\[\d+\]", key)):
             key = parent[1]
-        located.append(f"{problem} (line {places[key]})" if key in places else problem)
+        wanted = key in places and not re.search(r"\bline \d", problem)  # two would confuse
+        located.append(f"{problem} (line {places[key]})" if wanted else problem)
     return located
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import airslot
 from airslot import InputError
-from airslot.toml_text import parse_toml, with_lines
+from airslot.toml_text import parse_toml
 
 CLEAN = """slots = 100
 [network]
@@ -52,15 +52,21 @@ def test_a_slip_is_named_with_its_line(old, new, message):
         parse_toml(CLEAN.replace(old, new), "x")
 
 
-def test_a_problem_is_followed_by_the_line_of_its_key():
-    problems = "channel.noise_dbm[1]: a\nchannel.changes[0].slot: b\nnetwork: c\nseed: d"
-    located = with_lines(problems, CLEAN.replace("\n", "\r\n"))
-    assert [line.partition(": ")[2] for line in located] == [
-        "a (line 11)",
-        "b (line 14)",
-        "c (line 2)",
-        "d",
-    ]
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("half_width", "Half_Width", r"did you mean half_width\? \(line 10\)"),
+        ("[network]", "[Network]", r"did you mean network\? \(line 2\)"),
+        ("-80.5", "-80,5", r"noise_dbm: 3 entries.* \(line 11\)"),
+        ("jam = [0]", "jam = [-1]", r"changes\[0\]\.jam\[0\]: .* \(line 15\)"),
+        ('ucb"', 'ucb"\nc = 1', r"policy\.c: unknown key; remove it \(line 8\)"),
+    ],
+)
+def test_a_wrong_key_is_followed_by_its_line(tmp_path, old, new, message):
+    path = tmp_path / "x.toml"
+    path.write_bytes(CLEAN.replace(old, new).replace("\n", "\r\n").encode("utf-16"))
+    with pytest.raises(InputError, match=f"{message}$"):
+        airslot.simulate(airslot.load_experiment(path))
 
 
 VALUES = ["0", "-1", "1e308", "1e-320", "nan", "9" * 30, "[]", "[[]]", "{}", '""', "true", "["]
