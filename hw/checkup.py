@@ -8,7 +8,6 @@ import numpy as np
 
 from hw.installation import gnuradio_version
 from hw.loop import ask_for_priority
-from hw.pace import shortest_slot_ms
 from hw.plan import Plan
 from node.contract.follower import Follower, Membership
 from node.errors import AirslotError
@@ -81,6 +80,8 @@ def examine_beacon(plan: Plan, membership: Membership) -> Finding:
 
 
 def examine_pace(plan: Plan, radio: int) -> Iterator[Finding]:
+    from hw.pace import shortest_slot_ms  # loads SciPy, which a wrong numpy breaks as well
+
     if ask_for_priority():
         yield Finding("priority", "ok", "real-time scheduling is allowed")
     else:

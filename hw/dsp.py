@@ -4,14 +4,20 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from hw.waveform import ROLL_OFF, Samples
+
+
+def fast_length(at_least: int) -> int:
+    """A length with no prime factor above 5, whose transform is quickest."""
+    return int(fft.next_fast_len(at_least, real=True))
 
 
 @lru_cache(maxsize=32)
 def pulse_spectrum(chips: int) -> NDArray[np.float32]:
     """The root-raised cosine over `chips` chips at two samples a chip, in FFT order."""
-    distance = np.abs(np.fft.fftfreq(2 * chips, 0.5))
+    distance = np.abs(fft.fftfreq(2 * chips, 0.5))
     slope = np.clip((distance - (1 - ROLL_OFF) / 2) / ROLL_OFF, 0, 1)
     spectrum: NDArray[np.float32] = np.cos(np.pi / 2 * slope).astype(np.float32)
     return spectrum

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.dsp import delay_spectrum, tone
+from hw.dsp import delay_spectrum, fast_length, tone
 from hw.plan import NS_PER_S, Plan
 from hw.waveform import AMPLITUDE, Samples
 
@@ -75,7 +75,7 @@ class Medium:
         """The burst as `radio` gets it, and the sample at which it begins."""
         length = len(emission.samples) + 2 * _MARGIN
         if emission.spectrum is None:
-            emission.spectrum = fft.fft(emission.samples, fft.next_fast_len(length))
+            emission.spectrum = fft.fft(emission.samples, fast_length(length))
         bins = len(emission.spectrum)
         start = math.floor(due) - _MARGIN
         spectrum = emission.spectrum * delay_spectrum(due - start, bins)
@@ -116,7 +116,7 @@ class Medium:
             # Its own stream, so that every radio sees it on in the same slots.
             if np.random.default_rng([self._seed, index, slot, 1]).random() >= source.duty:
                 continue
-            bins = fft.next_fast_len(len(heard))
+            bins = fast_length(len(heard))
             bins_hz = fft.fftfreq(bins, 1 / self._plan.rate_hz)
             distance_hz = np.abs(bins_hz - self._plan.offsets_hz[source.channel])
             spectrum = self._noise(random, bins, source.power_db)

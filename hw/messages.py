@@ -14,7 +14,9 @@ SAMPLE_BYTES = 8  # little-endian float32 I, then Q
 Flag = Annotated[bool, Field(strict=True)]
 Reward = Annotated[float, Field(strict=True, ge=0, le=1)]
 Blob = Annotated[bytes, Field(strict=True)]
-Slot = Annotated[int, Field(strict=True, gt=-(1 << 44), lt=1 << 44)]  # negative before the run
+_SLOTS = 1 << 37  # more than any run has, and few enough that their samples can be counted
+Slot = Annotated[int, Field(strict=True, gt=-_SLOTS, lt=_SLOTS)]  # negative before the run
+PlayedSlot = Annotated[int, Field(strict=True, ge=0, lt=_SLOTS)]
 
 
 def radio_role(radio: int) -> str:
@@ -26,7 +28,7 @@ class Listen(NamedTuple):
 
     run: Name
     link: Count
-    slot: Count
+    slot: PlayedSlot
     channel: Count
 
 
@@ -35,7 +37,7 @@ class Heard(NamedTuple):
 
     run: Name
     link: Count
-    slot: Count
+    slot: PlayedSlot
     channel: Count
     missed: Reason | None
     reward: Reward

@@ -5,14 +5,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from hw.dsp import pulse_spectrum, tone
+from hw.dsp import fast_length, pulse_spectrum, tone
 from hw.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code
 
 
 def modulate(waveform: Waveform, link: int, slot: int, offset_hz: float) -> Samples:
     """The burst of `link` in `slot`, `offset_hz` from the radio's fixed centre."""
     chips = np.repeat(waveform.symbols(waveform.bits(link, slot)), waveform.spreading)
-    length = fft.next_fast_len(waveform.chips + 2 * TAIL_CHIPS)
+    length = fast_length(waveform.chips + 2 * TAIL_CHIPS)
     padded = np.zeros(length, np.complex64)
     padded[TAIL_CHIPS : TAIL_CHIPS + waveform.chips] = chips * code(link, waveform.chips)
     shaped = np.tile(fft.fft(padded), 2) * pulse_spectrum(length)

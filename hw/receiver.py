@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.dsp import delay_spectrum, pulse_spectrum, tone
+from hw.dsp import delay_spectrum, fast_length, pulse_spectrum, tone
 from hw.waveform import (
     BLOCK_BITS,
     HEADER_BITS,
@@ -68,7 +68,7 @@ class Window:
     def __init__(self, waveform: Waveform, samples: Samples, max_offset_hz: float) -> None:
         self._waveform = waveform
         self._max_offset_hz = max_offset_hz
-        self._chips: int = fft.next_fast_len(len(samples) // waveform.samples_per_chip + 1)
+        self._chips: int = fast_length(len(samples) // waveform.samples_per_chip + 1)
         self._spectrum: Samples = fft.fft(samples, self._chips * waveform.samples_per_chip)
         self._bin_hz = waveform.chip_rate_hz / self._chips
         # Every place where a whole burst could start, in half chips.
@@ -123,7 +123,7 @@ class Window:
         spectrum, centre_hz = self._filter(offset_hz)
         length = 2 * PREAMBLE_SYMBOLS * self._waveform.spreading
         search = fft.ifft(spectrum)[2 * TAIL_CHIPS :][: self._lags + length]
-        size = fft.next_fast_len(len(search))
+        size = fast_length(len(search))
         trials_hz, bank = _preambles(self._waveform, link, size, self._max_offset_hz)
         if near_hz is not None:
             nearest = int(np.argmin(np.abs(trials_hz - (near_hz + offset_hz - centre_hz))))
@@ -153,7 +153,7 @@ class Window:
 
 def _equalise(waveform: Waveform, symbols: Samples) -> tuple[Samples, float]:
     """Remove the frequency error and phase that the pilots show. Returns that error too."""
-    size = fft.next_fast_len(8 * len(symbols))
+    size = fast_length(8 * len(symbols))
     reach = size // (2 * PREAMBLE_SYMBOLS)  # as far as acquisition can be wrong
     spectrum = fft.fft(symbols * waveform.is_pilot, size)
     strength = np.abs(spectrum.take(np.arange(-reach, reach + 1), mode="wrap"))

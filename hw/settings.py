@@ -84,7 +84,7 @@ class RadioSettings(Table):
     channel_spacing_hz: Hertz = 400e3
     chip_rate_hz: float = Field(default=250e3, ge=1e3, le=5e7)
     spreading: int = Field(default=8, ge=2, le=128)
-    blocks: int = Field(default=3, ge=1, le=256)
+    blocks: int = Field(default=2, ge=1, le=256)
     max_offset_ppm: float = Field(
         default=5.0, ge=0, le=50
     )  # between a transmitter and its receiver

@@ -126,6 +126,10 @@ class UsrpFrontEnd:
         if (chosen := block.get_antenna(0)) != antenna:
             raise _coerced(f"{side} antenna", antenna, chosen)
         self.read_back[f"{side} antenna"] = chosen
+        if (subdevice := self._settings.subdevice) is not None:
+            if (chosen := block.get_subdev_spec(0).strip()) != subdevice:
+                raise _coerced(f"{side} subdevice", subdevice, chosen)
+            self.read_back[f"{side} subdevice"] = chosen
         cap_db = self._plan.settings.usrp.max_tx_gain_db
         if side == "tx" and block.get_gain(0) > cap_db:
             raise _coerced("tx gain_db", f"at most {cap_db:g}", f"{block.get_gain(0):g}")

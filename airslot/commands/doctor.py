@@ -1,7 +1,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -10,14 +10,12 @@ from airslot.commands._options import Json, KeyFolder, experiment_from
 from airslot.examples import load_example
 from airslot.running import membership
 from airslot.terminal import printable
+from hw import checkup
 from hw.messages import radio_role
 from hw.plan import Plan
 from node.contract.follower import Membership
 from node.contract.network import Timing
 from node.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from hw.checkup import Finding
 
 
 def command(
@@ -59,15 +57,14 @@ def command(
 
 def _examine(
     plan: Plan, radios: list[int], joining: Membership | None, clock: Timing | None
-) -> Iterator["Finding"]:
-    from hw import checkup  # loads SciPy, which other commands do without
-
+) -> Iterator[checkup.Finding]:
     software = list(checkup.examine_software(needs_uhd=plan.timing is not None))
     yield from software
+    if any(finding.status == "failed" for finding in software):
+        return
     if plan.timing and clock:
-        if all(finding.status == "ok" for finding in software):
-            for radio in radios:
-                yield from checkup.examine_device(plan, radio)
+        for radio in radios:
+            yield from checkup.examine_device(plan, radio)
         node, beacon = (plan.silence_slots(s) for s in (clock.lease_s, clock.holdover_s))
         detail = f"within {node} slots of losing the node, and {beacon} of losing the beacon"
         yield checkup.Finding("silence", "ok", detail)

@@ -8,8 +8,9 @@ import pytest
 from airslot.examples import example_path
 
 ABSENT = {"sitecustomize.py": "import sys; sys.modules['gnuradio'] = None"}
-# What numpy 2 does to Debian 12's GNU Radio.
+# What numpy 2 does to Debian 12's GNU Radio and SciPy.
 MISMATCHED = {
+    "scipy/__init__.py": "raise ValueError('numpy.dtype size changed')",
     "gnuradio/__init__.py": "",
     "gnuradio/gr.py": "import sys\n"
     "print('Traceback:\\nAttributeError: _ARRAY_API not found', file=sys.stderr)\n"
@@ -40,9 +41,9 @@ def test_a_run_says_how_to_get_gnu_radio(airslot_cli, tmp_path, files, backend, 
     assert not (tmp_path / "run").exists()
 
 
-def test_doctor_fails_a_host_without_gnu_radio(airslot_cli, tmp_path):
-    done = airslot_cli("doctor", "--json", env=environment_with(ABSENT, tmp_path / "path"))
+def test_doctor_fails_a_host_with_the_wrong_numpy(airslot_cli, tmp_path):
+    done = airslot_cli("doctor", "--json", env=environment_with(MISMATCHED, tmp_path / "path"))
     checks = {check["check"]: check for check in json.loads(done.stdout)["checks"]}
     assert done.returncode == 1
     assert checks["GNU Radio"]["status"] == "failed"
-    assert "deploy/setup-radio.sh" in checks["GNU Radio"]["detail"]
+    assert "numpy<2" in checks["GNU Radio"]["detail"]

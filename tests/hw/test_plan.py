@@ -57,7 +57,7 @@ def test_receiver_layouts(receivers, expected, radios):
         ("radio.air.interferers", [{"channel": 3, "power_db": 0}], "0 to 2"),
         ("radio.capture.slots", [100], "0 to 99"),
         ("radio.air.gain", 1, "did you mean gain_db"),
-        ("clock.slot_ms", 4, "from 5.1"),
+        ("clock.slot_ms", 4, "from 4.2"),
     ],
 )
 def test_a_wrong_air_table_is_refused_by_key(key, value, named):
@@ -76,7 +76,7 @@ def test_a_wrong_air_table_is_refused_by_key(key, value, named):
         ({"network.channels": 6}, "leaves the allowed band"),
         ({"radio.usrp.max_tx_gain_db": 19.9}, r"devices\[0\].tx_gain_db"),
         ({"clock": None}, "real time"),
-        ({"clock.slot_ms": 6}, "clock.slot_ms"),
+        ({"clock.slot_ms": 5}, "clock.slot_ms"),
         ({"radio.send_lead_us": 1e5}, "every burst would be late"),
         ({"radio.usrp.devices": [B210]}, "3 radios"),
         ({"radio.usrp.devices": [B210 | {"rx_antenna": "TX/RX"}] * 3}, "RX2"),

@@ -92,7 +92,9 @@ def test_bursts_of_any_length_reach_the_device_whole_and_stamped_to_the_sample(t
 
 
 def test_doctor_reads_each_device_back_and_names_the_one_that_fails(tmp_path, airslot_process):
-    two = experiment(2, slot_ms=20, radio__usrp={"timing": "pps", "lock_timeout_s": 0.1})
+    devices = [{"model": "x310", "subdevice": "0:0"}, {"model": "n210"}]
+    usrp = {"timing": "pps", "lock_timeout_s": 0.1, "devices": devices}
+    two = experiment(2, slot_ms=20, radio__usrp=usrp)
     beacon = f"ipc://{tmp_path}/b"
     with on_stand_ins(two, [{}, {"no_ref_locked": 1}]) as (two, bench):
         file = save(two, tmp_path)
@@ -102,7 +104,7 @@ def test_doctor_reads_each_device_back_and_names_the_one_that_fails(tmp_path, ai
     checks = {check["check"]: check for check in json.loads(done.stdout)["checks"]}
     assert done.returncode == 1
     assert [name for name in checks if checks[name]["status"] == "failed"] == ["radio 1 device"]
-    assert "rx antenna RX2" in checks["radio 0 device"]["detail"]
+    assert "rx antenna RX2, rx subdevice 0:0" in checks["radio 0 device"]["detail"]
     assert "ref_locked" in checks["radio 0 locks"]["detail"]
     assert {"numpy", "UHD", "radio 0 clock", "beacon clock", "shortest slot"} < set(checks)
     assert not bench.bursts

@@ -88,6 +88,9 @@ public:
 
     // Settings
 
+    void setFrontendMapping(int side, const std::string &name) override { changed("subdevice"), subdevice[side] = name; }
+    std::string getFrontendMapping(int side) const override { return subdevice[side]; }
+
     Names listAntennas(int side, size_t) const override { return side == TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"}; }
     void setAntenna(int side, size_t, const std::string &name) override { changed("antenna"), antenna[side] = name; }
     std::string getAntenna(int side, size_t) const override { return antenna[side]; }
@@ -296,6 +299,7 @@ private:
     const double ownPpm = number("ppm"), speed = number("speed", 1);
     Wire out, in;
 
+    std::string subdevice[2] = {"0:0", "0:0"};
     std::string antenna[2] = {"TX/RX", "TX/RX"}, clockSource = "internal", timeSource = "none";
     double gain[2] = {}, frequency[2] = {1e9, 1e9}, rate = 1e6;
     std::atomic<bool> streaming{false}, receiving{false};
