@@ -27,7 +27,7 @@ def bundled_names() -> list[str]:
 def policy_file(name: str) -> str | None:
     """The file in a name such as `mine.py:my_policy`."""
     file = name.rpartition(":")[0]
-    return file if file.endswith(".py") else None
+    return file if file.lower().endswith(".py") else None
 
 
 def load_policy(name: str, folder: Path) -> Policy:
@@ -49,7 +49,7 @@ def load_policy(name: str, folder: Path) -> Policy:
 
 
 def _from_entry_point(name: str) -> Any:
-    if name.endswith(".py"):
+    if name.lower().endswith(".py"):
         raise InputError(f'policy.name: name the function too, as in "{name}:my_function"')
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name not in installed.names:
