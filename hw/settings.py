@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from node.validation import Table
 
@@ -15,6 +15,34 @@ Decibels = Annotated[float, Field(ge=-200, le=100)]
 Nanoseconds = Annotated[float, Field(ge=0, le=1e7)]
 Ppm = Annotated[float, Field(ge=-100, le=100)]
 Hertz = Annotated[float, Field(gt=0, le=1e11)]
+
+
+def _depth(value: object) -> str:
+    """Picks a key's form by how deeply its lists nest, so that an error speaks of one form only."""
+    depth = 0
+    while isinstance(value, list):
+        depth, value = depth + 1, value[0] if value else None
+    return str(depth)
+
+
+def _by_depth(forms: str) -> Discriminator:
+    return Discriminator(_depth, custom_error_type="form", custom_error_message=f"write {forms}")
+
+
+Gains = Annotated[
+    Annotated[Decibels, Tag("0")]
+    | Annotated[list[list[Decibels]], Tag("2")]
+    | Annotated[list[list[list[Decibels]]], Tag("3")],
+    _by_depth("one number, [link][channel], or [transmitter][receiver][channel]"),
+]
+Delays = Annotated[
+    Annotated[Nanoseconds, Tag("0")] | Annotated[list[list[Nanoseconds]], Tag("2")],
+    _by_depth("one number, or [transmitter][receiver]"),
+]
+Receivers = Annotated[
+    Annotated[Literal["own", "paired", "gateway"], Tag("0")] | Annotated[list[Index], Tag("1")],
+    _by_depth("a layout's name, or a list with each link's receiving radio"),
+]
 
 
 class Interferer(Table):
@@ -31,11 +59,10 @@ class Interferer(Table):
 class AirSettings(Table):
     """The virtual air. Powers are in dB relative to a burst as it is sent."""
 
-    # One number, [link][channel], or [transmitting radio][receiving radio][channel].
-    gain_db: Decibels | list[list[Decibels]] | list[list[list[Decibels]]] = -30.0
+    gain_db: Gains = -30.0
     noise_db: Decibels = -40.0  # within one chip rate of bandwidth
     ppm: list[Ppm] | None = None  # each radio's carrier error
-    delay_ns: Nanoseconds | list[list[Nanoseconds]] = 0.0  # [transmitting][receiving radio]
+    delay_ns: Delays = 0.0
     interferers: list[Interferer] = Field(default_factory=list, max_length=1024)
 
 
@@ -92,8 +119,7 @@ class RadioSettings(Table):
     reward: Literal["rate", "goodput"] = "rate"
     full_rate_sinr_db: float = Field(default=30.0, gt=0, le=60)
 
-    # Where each link is received: a layout's name, or a radio's number for each link.
-    receivers: Literal["own", "paired", "gateway"] | list[Index] = "own"
+    receivers: Receivers = "own"
 
     timing_tolerance_us: float | None = Field(
         default=None, ge=10, le=50_000
