@@ -1,0 +1,130 @@
+"""Compares every policy, at its defaults, on several kinds of system, and rewrites the table in
+docs/policies.md. All policies meet the same systems, so differences are taken run by run.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+from statistics import fmean
+
+import airslot
+from airslot.intervals import mean_interval
+
+PAGE = Path(__file__).parents[2] / "docs" / "policies.md"
+MARKED = re.compile(r"(?s)(?<=<!-- comparison -->\n).*(?=<!-- end of comparison -->)")
+
+RECOMMENDED, REFERENCE = "negotiate", "central-ucb"
+POLICIES = {
+    RECOMMENDED: {},
+    "magesh-veeravalli": {},
+    "game-of-thrones": {},
+    "selfish-klucb": {},
+    "selfish-ucb": {},
+    "musical-chairs": {},
+    "mctopm-klucb": {},
+    "random": {"dwell_slots": 20},  # the same expected regret, in less time
+    REFERENCE: {},
+}
+BEACON = [  # Shi, Xiong, Shen and Yang, NeurIPS 2021
+    [0.5, 0.49, 0.39, 0.29, 0.5],
+    [0.5, 0.49, 0.39, 0.29, 0.19],
+    [0.29, 0.19, 0.5, 0.499, 0.39],
+    [0.29, 0.49, 0.5, 0.5, 0.39],
+    [0.49, 0.49, 0.49, 0.49, 0.5],
+]
+
+
+def system(nodes, channels, max_sharing, slots, **channel):
+    network = {"nodes": nodes, "channels": channels, "max_sharing": max_sharing}
+    return {"slots": slots, "network": network, "channel": channel}
+
+
+def bernoulli(means, slots):
+    cells = [[[mean] for mean in row] for row in means]
+    size = len(means), len(means[0]), 1
+    return system(*size, slots, model="table", means=cells, noise="bernoulli")
+
+
+PAPER = {"model": "paper", "redraw": True}
+BUSY = [{"channel": channel, "on_slots": 200, "off_slots": 600} for channel in (0, 1)]
+SYSTEMS = {
+    "6x6": system(6, 6, 2, 100_000, **PAPER),
+    "6x3": system(6, 3, 2, 20_000, **PAPER),
+    "short": system(6, 6, 2, 1000, **PAPER),
+    "sinr": system(6, 3, 3, 20_000, model="sinr", redraw=True),
+    "jammed": system(6, 6, 2, 20_000, **PAPER, changes=[{"slot": 10_000, "jam": [0]}]),
+    "busy": system(6, 6, 2, 20_000, **PAPER, primary_users=BUSY),
+    "Besson": bernoulli([[tenths / 10 for tenths in range(1, 10)]] * 6, 10_000),
+    "BEACON": bernoulli(BEACON, 20_000),
+}
+
+
+def regrets_on(tables, runs, seed):
+    regrets = {}
+    for name, parameters in POLICIES.items():
+        policy = {"name": name, **parameters}
+        experiment = airslot.Experiment.from_dict({**tables, "seed": seed, "policy": policy})
+        regrets[name] = [run.regret for run in airslot.simulate(experiment, runs).runs]
+    return regrets
+
+
+def shown(values):
+    mean, _, high = mean_interval(values)
+    return f"{mean:,.0f} ± {high - mean:,.0f}"
+
+
+def table(results):
+    rows = [["Policy", *results], ["---", *["--:"] * len(results)]]
+    for name in POLICIES:
+        cells = []
+        for regrets in results.values():
+            best = min((p for p in regrets if p != REFERENCE), key=lambda p: fmean(regrets[p]))
+            cells.append(f"**{shown(regrets[name])}**" if name == best else shown(regrets[name]))
+        rows.append([f"`{name}`", *cells])
+    return [f"| {' | '.join(row)} |" for row in rows]
+
+
+def losses(results):
+    """Each decentralised policy with a lower mean regret than the recommended one."""
+    for kind, regrets in results.items():
+        for name in POLICIES:
+            saved = [a - b for a, b in zip(regrets[RECOMMENDED], regrets[name], strict=True)]
+            mean, low, _ = mean_interval(saved)
+            if name != REFERENCE and mean > 0:
+                clear = "yes" if low > 0 else "no"
+                yield f"| {kind} | `{name}` | {shown(saved)} | {clear} |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=7000)
+    parser.add_argument("--dry-run", action="store_true", help="print, and leave the page alone")
+    options = parser.parse_args()
+    if options.runs < 2:
+        parser.error("an interval needs at least 2 runs")
+    results = {}
+    for kind, tables in SYSTEMS.items():
+        print(kind, file=sys.stderr)
+        results[kind] = regrets_on(tables, options.runs, options.seed)
+    lines = [
+        f"Mean regret of {options.runs} runs from seed {options.seed}, with its 95% interval. "
+        "The best decentralised policy is in bold.",
+        "",
+        *table(results),
+        "",
+        f"Where `{RECOMMENDED}` loses:",
+        "",
+        "| System | To | By | Beyond the interval |",
+        "|---|---|--:|---|",
+        *losses(results),
+    ]
+    print(text := "\n".join(lines))
+    if not options.dry_run:
+        page = PAGE.read_text(encoding="utf-8")
+        PAGE.write_text(MARKED.sub(lambda _: f"\n{text}\n\n", page), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
