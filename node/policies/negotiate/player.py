@@ -1,0 +1,57 @@
+"""A node's place in time: every dwell passes through here, so it knows the slot it has reached."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from node.policy import Dwell, Meanwhile, Node, Phase, Result
+
+EXPLORE, SIGNAL, EXPLOIT = "explore", "signal", "exploit"
+OUTAGE_SLOTS = 128  # after missing this many in a row, a node cannot trust its agreements
+
+Outcome = TypeVar("Outcome")
+
+
+class Trouble(Exception):
+    """The agreement no longer holds for this node, and the others may not know."""
+
+
+class Knock(Exception):
+    """Another node has called a meeting."""
+
+
+class Player:
+    def __init__(self, node: Node, solve_slots: int | None) -> None:
+        self.id = node.id
+        self.rng = node.rng
+        self.nodes = node.nodes
+        self.channels = node.channels
+        self.max_sharing = min(node.max_sharing, node.nodes)
+        self.solve_slots = solve_slots or 12 + self.nodes * self.channels * self.max_sharing // 8
+        self.slot = 0
+        self.channel = node.id % node.channels  # where it waits when it has nothing else to do
+        self.was_away = False
+        self._missed_in_a_row = 0
+
+    @property
+    def away(self) -> bool:
+        return self._missed_in_a_row >= OUTAGE_SLOTS
+
+    def play(self, dwells: Sequence[Dwell]) -> Phase[Sequence[Result]]:
+        results: Sequence[Result] = yield dwells
+        self._count(dwells, results)
+        return results
+
+    def meanwhile(self, dwell: Dwell, work: Callable[[], Outcome]) -> Phase[Outcome]:
+        outcome: Outcome
+        results, outcome = yield Meanwhile([dwell], work)
+        self._count([dwell], results)
+        return outcome
+
+    def _count(self, dwells: Sequence[Dwell], results: Sequence[Result]) -> None:
+        for dwell, result in zip(dwells, results, strict=True):
+            self.slot += dwell.slots
+            if result.missed > result.measured:
+                self._missed_in_a_row += result.missed
+                self.was_away |= self.away
+            elif result.measured:
+                self._missed_in_a_row = 0

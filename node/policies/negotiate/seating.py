@@ -1,0 +1,84 @@
+"""Finds the best seating, and the rivals that might yet beat it."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from node.assignment import best_assignment
+from node.policies.negotiate.belief import Belief, Cell, Company, Seating
+
+_BRANCH_LIMIT = 20  # a limit on time would not be repeatable
+
+Worth = Callable[[Cell], float]
+
+
+def best_seating(belief: Belief, current: Seating | None = None) -> Seating:
+    """Keeps to `current` where nothing is better, so that ties move nobody."""
+    held = set(belief.cells(current or {}).values())
+    return _maximise(belief, lambda cell: belief[cell].mean + 1e-7 * (cell in held), current)
+
+
+def rivals_of(
+    belief: Belief, homes: Seating, caution: float, least_gain: float
+) -> Iterator[Seating]:
+    """Seatings that beat all those before them if every mean is `caution` errors in their favour.
+
+    Each one plays a cell that neither `homes` nor an earlier rival does.
+    """
+    at_home = set(belief.cells(homes).values())
+    covered = set(at_home)
+
+    def worth(cell: Cell) -> float:
+        mean, variance = belief[cell]
+        doubt = caution * math.sqrt(variance)
+        return mean - doubt if cell in covered else mean + doubt - least_gain
+
+    while True:
+        rival = _maximise(belief, worth, homes)
+        cells = set(belief.cells(rival).values())
+        if cells <= covered or sum(map(worth, cells)) <= sum(map(worth, at_home)):
+            return
+        covered |= cells
+        yield rival
+
+
+def _maximise(belief: Belief, worth: Worth, start: Seating | None) -> Seating:
+    """Exact where only the number of sharers matters; otherwise a local search from there."""
+    table = [
+        [
+            [worth((member, channel, sharers + 1)) for sharers in range(belief.max_sharing)]
+            for channel in range(belief.channels)
+        ]
+        for member in belief.members
+    ]
+    solved = best_assignment(np.array(table), branch_limit=_BRANCH_LIMIT)
+    seating = dict(zip(belief.members, solved.channels, strict=True))
+    starts = [seating] if start is None else [seating, start]
+    if belief.uneven:
+        starts = [_climb(belief, worth, each) for each in starts]
+    return max(starts, key=lambda each: sum(map(worth, belief.cells(each).values())))
+
+
+def _climb(belief: Belief, worth: Worth, seating: Seating) -> Seating:
+    """Between each two channels, move a member, swap two, or swap all, while that gains."""
+
+    @cache
+    def value(channel: int, company: Company) -> float:
+        return sum(worth(belief.cell(member, channel, company)) for member in sorted(company))
+
+    on = [frozenset(k for k in seating if seating[k] == c) for c in range(belief.channels)]
+    gaining = True
+    while gaining:
+        gaining = False
+        for a, b in combinations(range(belief.channels), 2):
+            here, there = on[a], on[b]
+            leaving = [frozenset([k]) for k in sorted(here)] + [frozenset(), here]
+            coming = [frozenset([k]) for k in sorted(there)] + [frozenset(), there]
+            for out, back in ((out, back) for out in leaving for back in coming):
+                left, right = here - out | back, there - back | out
+                if value(a, left) + value(b, right) > value(a, on[a]) + value(b, on[b]) + 1e-9:
+                    on[a], on[b], gaining = left, right, True
+    return {member: channel for channel, company in enumerate(on) for member in sorted(company)}

@@ -1,0 +1,84 @@
+"""Stays on a channel while looking out for a knock, a lasting change, or an outage of its own."""
+
+from node.policies.negotiate.audit import Audit
+from node.policies.negotiate.door import OPENING_CHIPS, Door
+from node.policies.negotiate.player import Knock, Player, Trouble
+from node.policies.negotiate.tally import Tally
+from node.policy import Dwell, Phase, Result
+
+_CERTAIN = 5.0  # standard errors, for a change
+_SUSPICIOUS = 1.5  # and for the opening of a knock
+
+
+def listen(player: Player, door: Door, channel: int, most: int, phase: str) -> Phase[list[Result]]:
+    """Stay until the channel's next knock is over, or for `most` slots. Raises `Knock`."""
+    cycle = door.next_cycle(channel)
+    wait = cycle.knock_on(channel) - player.slot
+    if wait + cycle.knock_slots > most:
+        return list((yield from player.play([Dwell(channel, most, phase)])))
+    half = Dwell(channel, OPENING_CHIPS * cycle.chip_slots, phase)
+    dwells = [Dwell(channel, wait, phase), half, half] if wait else [half, half]
+    results = list((yield from player.play(dwells)))
+    away, there = Tally(results[-2:-1]), Tally(results[-1:])
+    if there.score(away) > _SUSPICIOUS and (
+        yield from door.hears_pattern(channel, cycle.chip_slots, phase)
+    ):
+        raise Knock
+    return results
+
+
+class Change:
+    """Tells a lasting change of rate from noise, drift within `tolerance`, and a passing dip."""
+
+    def __init__(self, tolerance: float, lasting_slots: int) -> None:
+        self._tolerance = tolerance
+        self._lasting_slots = lasting_slots
+        self.forget()
+
+    def forget(self) -> None:
+        self._usual = Tally()
+        self._odd: list[Tally] = []
+
+    def seen_in(self, results: list[Result]) -> bool:
+        usual, latest = self._usual, Tally(results)
+        shift = latest.mean - usual.mean
+        if not latest.slots:
+            return False
+        if (
+            abs(shift) <= self._tolerance * max(usual.mean, latest.mean)
+            or abs(usual.score(latest)) < _CERTAIN
+        ):
+            self._odd.clear()
+            for result in results:
+                usual.add(result)
+            return False
+        if self._odd and (self._odd[-1].mean - usual.mean) * shift < 0:
+            self._odd.clear()
+        self._odd.append(latest)
+        return len(self._odd) > 1 and sum(odd.slots for odd in self._odd) > self._lasting_slots
+
+
+class Watch:
+    def __init__(self, player: Player, door: Door, audit: Audit, change: Change) -> None:
+        self._player = player
+        self._door = door
+        self._audit = audit
+        self._change = change
+
+    def hold(self, channel: int, slots: int, phase: str, *, afresh: bool) -> Phase[float]:
+        """Returns the mean reward. `afresh` says that the rate may differ from the last hold's."""
+        player, audit, earned = self._player, self._audit, Tally()
+        if afresh:
+            self._change.forget()
+        while slots:
+            if not audit.slots_left:
+                yield from audit.run()
+            start, most = player.slot, min(slots, audit.slots_left)
+            results = yield from listen(player, self._door, channel, most, phase)
+            slots -= player.slot - start
+            audit.slots_left -= player.slot - start
+            if self._change.seen_in(results) or player.was_away:
+                raise Trouble
+            for result in results:
+                earned.add(result)
+        return earned.mean
