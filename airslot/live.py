@@ -131,9 +131,8 @@ def frame(view: View, width: int, height: int) -> RenderableType:
         if math.ceil(len(cells) / across) + 1 < room:
             body.append(Text("node:channel rate", "bold"))
             body += [Text().join(cells[at : at + across]) for at in range(0, len(cells), across)]
-        worst_first = sorted(nodes, key=lambda n: (n.health not in TROUBLE, -n.missed_slots))
-        nodes = worst_first[: room - len(body)]
-        totals += f"; rows for {len(nodes)} of {len(view.nodes)} nodes, worst first"
+        nodes = sorted(nodes, key=_worst_first)[: room - len(body)]
+        totals += f"; worst {len(nodes)} of {len(view.nodes)} listed"
     return Group(
         _one_line(view.title, "bold"),
         _one_line(_position(view) if view.slot else "starting"),
@@ -156,6 +155,11 @@ def _table(nodes: list[NodeView]) -> Table:
         cells = node.node, node.phase, _channel(node), _rate(node), offset, f"{node.missed_slots:,}"
         table.add_row(*map(plain, cells), plain(node.health + restarts, _style(node)))
     return table
+
+
+def _worst_first(node: NodeView) -> tuple[int, int]:
+    rank = TROUBLE.index(node.health) if node.health in TROUBLE else len(TROUBLE)
+    return rank, -node.missed_slots
 
 
 def _cell(node: NodeView, nodes: int) -> Text:

@@ -9,8 +9,11 @@ from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
 from airslot.report.timing import missed_by_reason
 from airslot.terminal import duration, median_slot
+from channel_emulator.medium import DROPPED
+from node.turns import TRIAL
 
 UNKNOWN = "\N{EN DASH}"
+_VIRTUAL = "In virtual time, with no deadline to keep."
 _MOST_PHASES = 16
 _MOST_RUNS = 200
 _BACKENDS = {
@@ -216,11 +219,13 @@ def _timing(series: Series) -> Finding:
         [(reason, _)] = missed.most_common(1)
         cause = f"{'mostly' if len(missed) > 1 else 'all'} {reason}"
         detail = f"{_missed_share(series)} of the nodes' slots, {cause}."
-        detail += "" if slot_ms else " In virtual time, with no deadline to keep."
-        return Finding("Timing", f"{counted(missed.total(), 'slot')} missed", detail)
+        count = f"{counted(missed.total(), 'slot')} missed"
+        if slot_ms and set(missed) != {DROPPED}:
+            return Finding("Timing", "Not held", f"{count}: {detail}")
+        return Finding("Timing", count, detail + ("" if slot_ms else f" {_VIRTUAL}"))
     if slot_ms:
         return Finding("Timing", "Held", f"No node missed any slot of {slot_ms:g} ms.")
-    return Finding("Timing", "No slot missed", "In virtual time, with no deadline to keep.")
+    return Finding("Timing", "No slot missed", _VIRTUAL)
 
 
 def _caveats(series: Series) -> Iterator[str]:
@@ -236,6 +241,8 @@ def _caveats(series: Series) -> Iterator[str]:
             f"Cut short ({status}) after {series.slots:,} of {counted(slots, 'slot')}. "
             "Every figure covers only the slots played."
         )
+    if series.settings.policy.name == TRIAL:
+        yield "In a trial the policies take turns. Only its own section tells them apart."
     if series.model is None:
         yield (
             "The true means are not known, so there is throughput but no optimum and no regret. "

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +15,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from airslot.record import Record
-from airslot.report import answer, by_node, occupancy, over_time, style, timing
+from airslot.report import answer, by_node, occupancy, over_time, style, timing, trial
 from airslot.report.details import cells_of
 from airslot.report.series import Series
 from airslot.terminal import printable
@@ -61,7 +61,7 @@ def sections_of(everything: Sequence[Series]) -> list[Section]:
     if not (played := [series for series in everything if series.counted]):
         return []
     makers = _regret, _throughput, _occupancy, _rates, _means, _timing
-    return [section for make in makers if (section := make(played))]
+    return [*_trials(played), *(section for make in makers if (section := make(played)))]
 
 
 def render(everything: Sequence[Series], sections: Sequence[Section]) -> str:
@@ -87,6 +87,14 @@ def render(everything: Sequence[Series], sections: Sequence[Section]) -> str:
         listing=_listing,
         version=metadata.version("airslot"),
     )
+
+
+def _trials(played: Sequence[Series]) -> Iterator[Section]:
+    for series, subject in _each(played):
+        if comparison := trial.comparison_of(series):
+            caption = "Each policy's turn in each block, and its mean with a confidence interval."
+            plate = subject.plate("trial", trial.trial_figure(comparison), caption)
+            yield Section("The policies of the trial", [plate], trial.trial_table(comparison))
 
 
 def _regret(played: Sequence[Series]) -> Section | None:

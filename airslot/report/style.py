@@ -22,9 +22,9 @@ from airslot.terminal import printable
 Look = dict[str, Any]  # keywords for matplotlib
 
 WIDTH_IN = 7.16
-# Okabe and Ito's palette for lines and nodes; for phases, paler ones of Paul Tol's.
+# Okabe and Ito's palette for lines and nodes; phases have their own, palest first.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#56B4E9", "#CC79A7", "#F0E442")
-PHASE_COLOURS = ("#EEDD88", "#EE8866", "#BBCCEE", "#44AA99", "#332288", "#882255", "#666666")
+PHASE_COLOURS = ("#EEDD88", "#EE8866", "#BBCCEE", "#44AA99", "#332288", "#661100", "#4477CC")
 OTHER_COLOUR = "#E8E8E8"
 GUIDE_COLOUR = "#555555"
 MARKERS = "os^DvPX*"

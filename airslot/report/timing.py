@@ -73,7 +73,7 @@ def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
                 dots = {"marker": "." if len(rows) < 30 else "", "markersize": 3}
                 panel.plot(slot[kept], values_ns[kept] / 1e6, rasterized=not few, **look | dots)
     offsets.set_ylabel("Beacon \N{MINUS SIGN} host clock (ms)")
-    round_trips.set(ylabel="Round trip to the beacon (ms)", ylim=(0, None))
+    round_trips.set(ylabel="Beacon round trip (ms)", ylim=(0, None))
     for panel in (offsets, round_trips):
         style.time_axis(panel, series.slots, log=False, slot_ms=slot_ms_of([series]))
         panel.grid()

@@ -16,9 +16,10 @@ from airslot.experiment import (
     MAX_EXPERIMENT_BYTES,
     Experiment,
     load_experiment,
-    parse_toml,
+    naming_file,
     read_limited,
 )
+from airslot.toml_text import parse_toml
 from channel_emulator.text import decode
 from node.errors import InputError
 from node.validation import Table, validate
@@ -95,12 +96,9 @@ class Grid:
 def load_grid(path: Path | str) -> Grid:
     path = Path(path)
     text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
-    try:
-        tables = parse_toml(text, str(path))
-    except InputError as error:
-        problem = str(error).rpartition("; ")[0]
-        raise InputError(f"{problem}; docs/sweeps.md has a file to start from") from None
-    return Grid.from_dict(tables, path.parent, str(path))
+    tables = parse_toml(text, str(path), "docs/sweeps.md has a file to start from")
+    with naming_file(str(path), text):
+        return Grid.from_dict(tables, path.parent, str(path))
 
 
 def within(place: str, error: InputError, instead_of: str = "") -> InputError:

@@ -4,9 +4,14 @@ import ast
 import hashlib
 import inspect
 import json
+import site
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
+from importlib.machinery import PathFinder
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,17 +38,35 @@ class Parcel(NamedTuple):
 
 def pack(experiment: Experiment, extra_files: Sequence[str], seen: dict[bytes, bytes]) -> Parcel:
     """Checks the experiment too. Through `seen`, parcels share one copy of each file."""
-    EMULATOR.check(experiment, simulated=True)
-    code = {}
-    if file := policy_file(experiment.settings.policy.name):
-        code = _code_of(experiment.folder / file, extra_files)
+    policy = experiment.folder / (policy_file(experiment.settings.policy.name) or "")
+    code = _code_of(policy, extra_files) if policy.is_file() else {}
+    with importable(policy.parent, code):
+        EMULATOR.check(experiment, simulated=True)
+        installed = _installed_source(experiment)
     data = {path: seen.setdefault(content, content) for path, content in experiment.files.items()}
     code = {path: seen.setdefault(content, content) for path, content in code.items()}
     settings = experiment.to_dict() | {"name": None}
     contents = [{path: digest_of(content) for path, content in f.items()} for f in (data, code)]
-    identity = [settings, contents, code_version(), _installed_source(experiment)]
+    identity = [settings, contents, code_version(), installed]
     key = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
     return Parcel(key[:32], experiment.settings.model_dump(exclude_unset=True), data, code)
+
+
+@contextmanager
+def importable(folder: Path, code: Files) -> Iterator[None]:
+    """Afterwards its modules are forgotten, so no run sees another's state or an older version."""
+    own = {name.partition("/")[0].removesuffix(".py") for name in code}
+    loaded, path = set(sys.modules), sys.path.copy()
+    if code:
+        sys.path.insert(0, str(folder))  # ahead of any stale copy that the host has
+    try:
+        yield
+    finally:
+        for name in set(sys.modules) - loaded:
+            if name.partition(".")[0] in own:
+                del sys.modules[name]
+        sys.path[:] = path
+        sys.path_importer_cache.pop(str(folder), None)
 
 
 @cache
@@ -99,4 +122,10 @@ def _imports(source: bytes) -> Iterator[str]:
             names = [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom) and not statement.level:
             names = [statement.module or ""]
-        yield from {name.partition(".")[0] for name in names} - set(_OWN_PACKAGES)
+        yield from filterfalse(_is_library, (name.partition(".")[0] for name in names))
+
+
+def _is_library(name: str) -> bool:
+    """A library wins over a file of the same name beside the policy, as it does in a run."""
+    known = name in _OWN_PACKAGES or name in sys.stdlib_module_names
+    return known or PathFinder.find_spec(name, site.getsitepackages()) is not None

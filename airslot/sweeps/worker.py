@@ -12,7 +12,7 @@ from typing import Any
 from airslot.experiment import Experiment
 from airslot.simulation import simulate_history
 from airslot.summary import summarise
-from airslot.sweeps.parcel import Files, code_version
+from airslot.sweeps.parcel import Files, code_version, importable
 from node.catalogue import policy_file
 from node.errors import AirslotError
 
@@ -43,18 +43,9 @@ def play(version: str, tables: dict[str, Any], files: list[Files], seed: int) ->
 
 @contextmanager
 def _unpacked(code: Files) -> Iterator[Path]:
-    """Afterwards its modules are forgotten, so no run sees another's state or an older version."""
     with tempfile.TemporaryDirectory(prefix="airslot-") as folder:
         for name, content in code.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(content)
-        loaded = set(sys.modules)
-        try:
+        with importable(Path(folder), code):
             yield Path(folder)
-        finally:
-            for name in set(sys.modules) - loaded:
-                spec = getattr(sys.modules[name], "__spec__", None)
-                if folder in repr(spec):
-                    del sys.modules[name]
-            sys.path[:] = [entry for entry in sys.path if entry != folder]
-            sys.path_importer_cache.pop(folder, None)

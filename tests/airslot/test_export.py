@@ -1,0 +1,106 @@
+import csv
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import parquet
+
+import airslot
+from airslot.columns import KEY, TABLES
+from airslot.exporting import export
+from airslot.sweeps.result import POINT_FIGURES, POINT_KEY, RUN_FIGURES
+from airslot.tables import as_text
+from tests.support import experiment, two_links
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("out")
+    tables = two_links(name="=1+1", slots=600, compare=[{"name": "fixed", "channels": [0, -1]}])
+    return folder, airslot.simulate(experiment(tables, channel__miss_rate=0.01), 2, folder)
+
+
+def read(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_every_table_adds_up_to_the_summary(recorded):
+    folder, summary = recorded
+    tables = {path.stem: read(path) for path in export(folder)}
+    assert (
+        json.loads((folder / "export/columns.json").read_text())["tables"].keys() == tables.keys()
+    )
+    for each in (summary, *summary.compared):
+        for run in each.runs:
+
+            def column(table, name, key=(each.policy, str(run.seed))):
+                rows = [row for row in tables[table] if (row["policy"], row["seed"]) == key]
+                return [float(row[name]) for row in rows]
+
+            assert column("runs", "regret") == [run.regret]
+            assert column("curves", "regret")[-1] == pytest.approx(run.regret)
+            assert sum(column("phases", "regret")) == pytest.approx(run.regret)
+            assert sum(column("spans", "total")) == pytest.approx(run.total_reward)
+            assert sum(column("nodes", "rate")) * 600 == pytest.approx(run.total_reward)
+            assert sum(column("spans", "slots")) == 2 * 600
+            assert sum(column("missed", "missed_slots")) == run.missed_slots > 0
+
+
+def test_parquet_holds_the_same_with_types_and_exact_text(recorded, tmp_path):
+    as_csv, as_parquet = (
+        export(recorded[0], tmp_path),
+        export(recorded[0], tmp_path, format="parquet"),
+    )
+    for text, typed in zip(as_csv, as_parquet, strict=True):
+        table = parquet.read_table(typed)
+        assert table.schema.metadata[b"airslot.tables_version"] == b"1"
+        rows = [row | {"experiment": "'" + row["experiment"]} for row in table.to_pylist()]
+        assert [{k: "" if v is None else str(v) for k, v in row.items()} for row in rows] == read(
+            text
+        )
+    assert parquet.read_table(tmp_path / "spans.parquet")["channel"].null_count > 0
+
+
+def test_a_formula_stays_text_on_standard_output(airslot_cli, recorded):
+    done = airslot_cli("export", recorded[0], "--out", "-")
+    assert [row["experiment"] for row in csv.DictReader(done.stdout.splitlines())] == ["'=1+1"] * 4
+
+
+@given(st.text(" \t\r\n=+-@a\x00\x1b", max_size=6))
+def test_no_text_can_start_a_formula(text):
+    assert not as_text(text).lstrip().startswith(("=", "+", "-", "@"))
+    assert as_text(text).isprintable()
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "message"),
+    [
+        ("a", {"tables": ["span"]}, "did you mean spans"),
+        ("a.csv", {"tables": ["runs", "nodes"]}, "holds one table"),
+        ("a.csv", {"format": "parquet"}, "disagrees"),
+        ("a.xlsx", {}, "a .csv or .parquet file"),
+        ("record.sqlite", {}, "will not do"),
+    ],
+)
+def test_a_request_that_cannot_be_met_is_explained(recorded, out, options, message):
+    with pytest.raises(airslot.InputError, match=message):
+        export(recorded[0], recorded[0] / out, **options)
+
+
+def test_a_missing_extra_says_how_to_install_it(recorded, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(airslot.InputError, match=r'pip install "\.\[parquet\]"'):
+        export(recorded[0], tmp_path / "runs.parquet")
+
+
+def test_every_column_is_documented():
+    docs = Path(__file__).parents[2] / "docs"
+    exported, swept = ((docs / name).read_text() for name in ("results.md", "sweeps.md"))
+    for column in KEY + [column for columns in TABLES.values() for column in columns]:
+        assert f"`{column.name}` | {column.meaning} |" in exported
+    for column in POINT_KEY + RUN_FIGURES + POINT_FIGURES:
+        assert f"`{column.name}`" in swept
