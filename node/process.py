@@ -7,9 +7,10 @@ from pathlib import Path
 from node.brief import Brief
 from node.contract.follower import Follower, Membership
 from node.contract.messages import MAX_ITEMS, Decoder, Dwells, Spans
-from node.contract.sockets import Client
+from node.contract.sockets import Client, is_local
 from node.errors import InputError, RunError
 from node.journal import JOURNAL_VERSION, Header, JournalReader, JournalWriter, Row, journal_path
+from node.repeats import Repeats
 from node.schedule import Schedule
 
 HEARTBEAT_S = 0.2  # a request is repeated this often, which also renews the node's lease
@@ -36,7 +37,8 @@ def run_node(
             raise InputError(f"{path} belongs to another run; choose a new --out")
         journal.resume(reader, header)
         if not finished:
-            _Player(brief.node, schedule, client, follower, journal).play()
+            repeats = Repeats(follower.grid) if follower.grid and not is_local(backend) else None
+            _Player(brief.node, schedule, client, follower, journal).play(repeats)
         follower.finish()
 
 
@@ -78,27 +80,31 @@ class _Player:
         self._follower = follower
         self._journal = journal
         self._clock_due_s = 0.0
-        self._unanswered = 0  # requests in a row
+        self._unanswered_s = 0.0  # spent waiting; a stall of the node's own does not count
         self._excuse, self._excused_until = "", 0
         self._excuse_so_far("node-lost")  # nothing, unless this is a restart
 
-    def play(self) -> None:
+    def play(self, repeats: Repeats | None) -> None:
         schedule, follower = self._schedule, self._follower
         end = None
         while not follower.over:
             follower.check()
             if schedule.needs_decision:
                 self._decide()
+            wait_s = HEARTBEAT_S
             # Without the beacon it stops asking, so its lease runs out and the back end mutes it.
             if follower.grid is None or not follower.lost:
                 request = Dwells(follower.run, self._node, schedule.slot, schedule.request())
                 self._client.send(request)
+                if repeats is not None:
+                    asked_until = request.start + sum(slots for _, slots in request.dwells)
+                    wait_s = min(wait_s, repeats.wait_s(asked_until, follower.now_ns()))
             else:
                 self._excuse_so_far("beacon-lost")
             schedule.driver.overlap_work()
             if follower.grid is not None:
                 self._note_clock()
-            end = self._await_spans()
+            end = self._await_spans(wait_s)
             if end is not None and schedule.slot >= end:
                 self._journal.append(("end", end))
                 return
@@ -124,27 +130,26 @@ class _Player:
         if rows:
             self._note(rows)
 
-    def _await_spans(self) -> int | None:
+    def _await_spans(self, patience_s: float) -> int | None:
         """Wait for news, or for the next heartbeat. Returns the run's end once that is known."""
-        due_s = time.monotonic() + HEARTBEAT_S
-        wait_s = HEARTBEAT_S
+        due_s, wait_s = time.monotonic() + patience_s, patience_s
         while wait_s > 0:
             message = self._client.receive(wait_s)
             if message is not None and message.run == self._follower.run:
                 if rows := self._schedule.credit(message.spans):
                     self._note(rows)
                 if rows or message.end is not None:
-                    self._unanswered = 0
+                    self._unanswered_s = 0.0
                     return message.end
             wait_s = due_s - time.monotonic()
-        self._note_silence()
+        self._note_silence(patience_s)
         return None
 
-    def _note_silence(self) -> None:
+    def _note_silence(self, waited_s: float) -> None:
         grid = self._follower.grid
         if grid is not None and not self._follower.lost:
-            self._unanswered += 1
-            if self._unanswered * HEARTBEAT_S > _SILENCE_S + _SILENCE_SLOTS * grid.slot_ns / 1e9:
+            self._unanswered_s += waited_s
+            if self._unanswered_s > _SILENCE_S + _SILENCE_SLOTS * grid.slot_ns / 1e9:
                 self._excuse_so_far("backend-lost")
 
     def _excuse_so_far(self, reason: str) -> None:
