@@ -16,9 +16,21 @@ from airslot.record.writer import RecordWriter
 from channel_emulator.server import ROLE as EMULATOR_ROLE
 from hw.messages import MIXER_ROLE
 from node.errors import InputError
-from node.journal import JournalReader, journal_path
+from node.journal import Header, JournalReader, journal_path
 
 log = logging.getLogger(__name__)
+
+_OTHER = (
+    "is from another experiment; give the file that it ran, "
+    "and a trial's --blocks or a survey's --rounds"
+)
+
+
+def as_played(experiment: Experiment, sources: Sequence[Path]) -> Experiment:
+    """The journals in a run's compare-N folder are those of a `[[compare]]` policy."""
+    headers = (_header(path) for source in sources for path in _journals_in(source))
+    played = {header.fingerprint for header in headers if header}
+    return next((each for each in experiment.compared() if each.fingerprint in played), experiment)
 
 
 def source_backend(experiment: Experiment, sources: Sequence[Path], given: str | None) -> str:
@@ -79,7 +91,7 @@ def _beacon_state(experiment: Experiment, sources: Sequence[Path]) -> RunState |
             raise InputError(f"there is no {source}; give the folders that the roles had as --out")
         if source.is_dir() and (state := load_state(state_path(source))):
             if state.fingerprint != experiment.fingerprint:
-                raise InputError(f"{source} is from another experiment; give the file that it ran")
+                raise InputError(f"{source} {_OTHER}")
             states.append(state)
     if len({state.run for state in states}) > 1:
         raise InputError("these folders are from different runs; merge one run at a time")
@@ -92,12 +104,10 @@ def _journals(
     nodes, run = experiment.settings.network.nodes, state and state.run
     journals: dict[int, Path] = {}
     for path in (path for source in sources for path in _journals_in(source)):
-        reader = JournalReader(path)
-        next(reader.entries(), None)
-        if (header := reader.header) is None:
+        if (header := _header(path)) is None:
             continue  # its node never saw the run start
         if header.fingerprint != experiment.fingerprint or header.node >= nodes:
-            raise InputError(f"{path} is from another experiment; give the file that it ran")
+            raise InputError(f"{path} {_OTHER}")
         if header.run != (run := run or header.run):
             raise InputError(f"{path} is from another run than the rest; merge one run at a time")
         journals[header.node] = _longer(journals.get(header.node, path), path)
@@ -109,6 +119,12 @@ def _journals(
             "or pass --partial to record its slots as unreported"
         )
     return journals
+
+
+def _header(path: Path) -> Header | None:
+    reader = JournalReader(path)
+    next(reader.entries(), None)
+    return reader.header
 
 
 def _journals_in(source: Path) -> list[Path]:

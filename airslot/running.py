@@ -117,22 +117,9 @@ def _supervise(
     collector = Collector(experiment, journal_folder(folder), record)
     status: Status = "interrupted"
     try:
-        with (
-            tempfile.TemporaryDirectory(prefix="airslot-") as sockets,
-            Supervisor(folder / "logs") as supervisor,
-        ):
-            wiring = Wiring(record_path(folder), folder, Path(sockets))
-            for name, command in _commands(experiment, backend, wiring).items():
-                supervisor.start(name, command)
-            while not all(node.ended for node in collector.nodes):
-                time.sleep(_WATCH_PERIOD_S)
-                supervisor.check()
-                alive = {name: supervisor.running(name) for name in supervisor.processes}
-                collector.collect()
-                on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
-                if not alive["beacon"] and supervisor.processes["beacon"].returncode == 0:
-                    break
-            supervisor.wait(_WIND_DOWN_S)
+        state = load_state(state_path(folder))
+        if state is None or state.stage != "over":  # else only the record lags behind
+            _play(experiment, backend, folder, collector, on_progress)
         status = _conclude(experiment, collector, folder)
     except Exception:
         status = "failed"
@@ -143,6 +130,31 @@ def _supervise(
         record.end_run(0, status)
     if status != "complete":
         raise RunError(f"the beacon stopped the run early; what was played is in {folder}")
+
+
+def _play(
+    experiment: Experiment,
+    backend: str,
+    folder: Path,
+    collector: Collector,
+    on_progress: Callable[[Progress], None],
+) -> None:
+    with (
+        tempfile.TemporaryDirectory(prefix="airslot-") as sockets,
+        Supervisor(folder / "logs") as supervisor,
+    ):
+        wiring = Wiring(record_path(folder), folder, Path(sockets))
+        for name, command in _commands(experiment, backend, wiring).items():
+            supervisor.start(name, command)
+        while not all(node.ended for node in collector.nodes):
+            time.sleep(_WATCH_PERIOD_S)
+            supervisor.check()
+            alive = {name: supervisor.running(name) for name in supervisor.processes}
+            collector.collect()
+            on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
+            if not alive["beacon"] and supervisor.processes["beacon"].returncode == 0:
+                break
+        supervisor.wait(_WIND_DOWN_S)
 
 
 def _conclude(experiment: Experiment, collector: Collector, folder: Path) -> Status:

@@ -13,6 +13,8 @@ from airslot.record import Record, open_record
 from airslot.running import default_folder, run
 from airslot.simulation import BACKEND as SIMULATE
 from airslot.simulation import simulate
+from airslot.survey import plan_survey
+from airslot.trial import plan_trial
 from node.errors import InputError
 
 FileOrFolder = Annotated[
@@ -27,6 +29,25 @@ Out = Annotated[
     Option("--out", metavar="DIR", help="The record's folder. [default: new, in ./runs]"),
 ]
 Resume = Annotated[bool, Option("--resume", help="Carry on the run in --out.")]
+Blocks = Annotated[
+    int | None, Option("--blocks", metavar="N", min=2, help="It is a trial of this many blocks.")
+]
+Rounds = Annotated[
+    int | None, Option("--rounds", metavar="N", min=2, help="It is a survey of this many rounds.")
+]
+VisitSlots = Annotated[
+    int, Option("--visit-slots", metavar="N", min=1, help="Slots a visit, in a survey.")
+]
+
+
+def planned(
+    experiment: Experiment, blocks: int | None, rounds: int | None, visit_slots: int
+) -> Experiment:
+    if blocks and rounds:
+        raise InputError("blocks is for a trial and rounds for a survey; give one of them")
+    if blocks:
+        return plan_trial(experiment, blocks)
+    return plan_survey(experiment, rounds, visit_slots) if rounds else experiment
 
 
 def record_of(

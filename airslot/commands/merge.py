@@ -5,10 +5,11 @@ from typer import Argument, Option
 
 from airslot.backends import backend_named
 from airslot.commands._options import File, Json, experiment_from
+from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
 from airslot.findings import report_survey, report_trial
-from airslot.merging import merge, source_backend
+from airslot.merging import as_played, merge, source_backend
 from airslot.policy_setup import contenders
-from airslot.survey import SURVEY
+from airslot.survey import SURVEY, VISIT_SLOTS
 from airslot.terminal import print_summary
 from airslot.truth import true_model
 from node.catalogue import policy_file
@@ -27,10 +28,13 @@ def command(
     partial: Annotated[
         bool, Option("--partial", help="Go on if a node's journal is missing.")
     ] = False,
+    blocks: Blocks = None,
+    rounds: Rounds = None,
+    visit_slots: VisitSlots = VISIT_SLOTS,
     as_json: Json = False,
 ) -> None:
     """Merge the journals of a run across hosts into one record, or rebuild a lost record."""
-    experiment = experiment_from(file)
+    experiment = as_played(planned(experiment_from(file), blocks, rounds, visit_slots), sources)
     backend = source_backend(experiment, sources, backend)
     backend_named(backend)
     # Reading the files that the experiment names puts them in the record.

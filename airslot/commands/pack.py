@@ -5,11 +5,11 @@ from typing import Annotated
 from typer import Option
 
 from airslot.commands._options import BackendName, File, Json, experiment_from
+from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
 from airslot.packing import pack
 from airslot.placement import FIRST_PORT, Placement
-from airslot.survey import VISIT_SLOTS, plan_survey
+from airslot.survey import VISIT_SLOTS
 from airslot.terminal import printable
-from airslot.trial import plan_trial
 from node.errors import InputError
 
 
@@ -21,29 +21,17 @@ def command(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
     backend: BackendName = "emulator",
-    blocks: Annotated[
-        int | None, Option(metavar="N", min=2, help="Pack a trial of this many blocks.")
-    ] = None,
-    rounds: Annotated[
-        int | None, Option(metavar="N", min=2, help="Pack a survey of this many rounds.")
-    ] = None,
-    visit_slots: Annotated[
-        int, Option(metavar="N", min=1, help="Slots a visit, in a survey.")
-    ] = VISIT_SLOTS,
+    blocks: Blocks = None,
+    rounds: Rounds = None,
+    visit_slots: VisitSlots = VISIT_SLOTS,
     port: Annotated[
         int, Option(metavar="N", min=1024, max=60_000, help="The first of the ports to use.")
     ] = FIRST_PORT,
     as_json: Json = False,
 ) -> None:
     """Make each host a bundle: the experiment, its own keys and its roles' command lines."""
-    experiment = experiment_from(file)
-    if blocks and rounds:
-        raise InputError("blocks is for a trial and rounds for a survey; give one of them")
-    if blocks:
-        experiment = plan_trial(experiment, blocks)
-    elif rounds:
-        experiment = plan_survey(experiment, rounds, visit_slots)
-    elif experiment.settings.compare:
+    experiment = planned(experiment_from(file), blocks, rounds, visit_slots)
+    if experiment.settings.compare:
         raise InputError(
             f"{file}: compare: across hosts, policies are compared in a trial; give a number of "
             "blocks, or remove [[compare]]"

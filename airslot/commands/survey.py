@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from airslot.commands._options import Json
-from airslot.commands._planned import AnyBackend, FileOrFolder, Out, Resume, record_of
+from airslot.commands._planned import AnyBackend, FileOrFolder, Out, Resume, VisitSlots, record_of
 from airslot.findings import report_survey
 from airslot.survey import ROUNDS, VISIT_SLOTS, plan_survey
 
@@ -13,7 +13,7 @@ def command(
     file: FileOrFolder,
     backend: AnyBackend = "emulator",
     rounds: Annotated[int, Option(metavar="N", min=2, help="Visits to each cell.")] = ROUNDS,
-    visit_slots: Annotated[int, Option(metavar="N", min=1, help="Slots a visit.")] = VISIT_SLOTS,
+    visit_slots: VisitSlots = VISIT_SLOTS,
     out: Out = None,
     resume: Resume = False,
     as_json: Json = False,

@@ -1,6 +1,7 @@
 """Seeded faults in a real-time run of `negotiate`. Each role has its own host and clock."""
 
 import random
+import signal
 import time
 from itertools import product
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from tests.support import wait_until
 NODES = ["node-0", "node-1", "node-2"]
 HOSTS = ["beacon", "emulator", *NODES]
 LOSS = 0.05
-# Left alone, all three would take channel 0. The optimum is 1, 0, 2.
+OPTIMUM = [1, 0, 2]  # though left alone, all three would take channel 0
 MEANS = [
     [[0.90, 0.40], [0.80, 0.35], [0.40, 0.20]],
     [[0.90, 0.45], [0.45, 0.20], [0.35, 0.15]],
@@ -47,8 +48,10 @@ def site(seed, slots, slot_ms, **policy):
     }
 
 
-def run_with_faults(folder, tables, plan):
+def run_with_faults(folder, tables, plan, stop_when=None):
     """`plan` lists (slot, fault, seconds). A fault of None seconds lasts to the end.
+
+    The run goes on to its horizon, or until `stop_when` holds for its roles.
 
     Returns the run's summary, each node's slots by outcome, and the packets dropped.
     """
@@ -71,6 +74,9 @@ def run_with_faults(folder, tables, plan):
                 dropped += network.restore()
             if fault.kind == "kill":  # as after a reboot, its clock is wrong in a new way
                 roles.start(*fault.hosts, clock_error_s=rng.randint(-9, 9))
+        if stop_when:
+            wait_until(lambda: stop_when(roles))
+            roles.processes["beacon"].send_signal(signal.SIGINT)
         record = roles.finish(patience_s=60 + tables["slots"] * tables["clock"]["slot_ms"] / 1000)
         dropped += network.restore()
-    return record.summary().runs[0], audit(record), dropped
+    return record.summary().runs[0], audit(record, stopped=bool(stop_when)), dropped

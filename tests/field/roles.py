@@ -129,7 +129,7 @@ class Roles:
         return [kind, self.file, *options, *(["--keys", self.keys] if self.keys else [])]
 
 
-def audit(record):
+def audit(record, *, stopped=False):
     """Counts each node's slots by outcome, and checks in SQL that each is there exactly once."""
     settings, outcomes = record.experiment.settings, []
     query = "SELECT start, slots, channel, missed FROM spans WHERE node = ? ORDER BY start"
@@ -139,9 +139,11 @@ def audit(record):
             for start, slots, channel, missed in db.execute(query, [node]):
                 assert start == counts.total(), f"node {node} has a gap or overlap at {start}"
                 counts[missed or ("silent" if channel is None else "measured")] += slots
-            assert counts.total() == settings.slots
             outcomes.append(counts)
-    assert [run.status for run in record.runs] == ["complete"]
+    assert {counts.total() for counts in outcomes} == {
+        outcomes[0].total() if stopped else settings.slots
+    }
+    assert [run.status for run in record.runs] == ["interrupted" if stopped else "complete"]
     return outcomes
 
 

@@ -1,14 +1,16 @@
 import json
 import random
 import shutil
+import sqlite3
 import zlib
+from contextlib import closing
 from struct import pack
 
 import msgpack
 import pytest
 
 from airslot import InputError, load_experiment, open_record, run
-from airslot.merging import merge
+from airslot.merging import as_played, merge
 from node.journal import JournalReader
 from tests.field.fuzz import damaged, with_odd_value
 from tests.field.roles import audit
@@ -60,6 +62,20 @@ def test_a_lost_record_is_rebuilt_in_place(played, tmp_path):
     (folder / "record.sqlite").unlink()
     rebuilt = merged(played, [folder], folder)
     assert rebuilt.summary().runs == open_record(played / "run").summary().runs
+
+
+def test_a_record_that_lags_behind_a_finished_run_is_caught_up_by_resuming(played, tmp_path):
+    folder = shutil.copytree(played / "run", tmp_path / "run")
+    with closing(sqlite3.connect(folder / "record.sqlite")) as db:
+        db.executescript("DELETE FROM spans WHERE start > 50; UPDATE runs SET status = 'running'")
+    resumed = run(load_experiment(played / "e.toml"), out=folder, resume=True)
+    assert resumed.runs == open_record(played / "run").summary().runs
+
+
+def test_the_journals_of_a_compared_policy_find_their_experiment(played, hosts):
+    ran = load_experiment(played / "e.toml")
+    both = ran.with_changes({"policy": {"name": "random"}, "compare": [two_links()["policy"]]})
+    assert as_played(both, hosts).fingerprint == ran.fingerprint
 
 
 def test_a_missing_journal_needs_consent_and_is_recorded_as_unreported(played, hosts, tmp_path):

@@ -101,3 +101,5 @@ def test_processes_give_what_a_simulation_gives_and_a_cut_trial_keeps_its_blocks
     with closing(sqlite3.connect(tmp_path / "run/record.sqlite")) as db, db:
         db.execute("DELETE FROM spans WHERE start >= 1000")
     assert "2 of 3 blocks" in airslot_cli("trial", "run").stdout
+    rebuilt = airslot_cli("merge", file, "run", "--blocks", 3, "--out", "rebuilt", "--json")
+    assert json.loads(rebuilt.stdout)["policies"] == expected["policies"]
