@@ -15,6 +15,7 @@ from airslot.trial import Contender, compare_policies
 from node.errors import InputError
 
 TABLE_NAME = "survey.csv"
+_NOTABLE_SPREAD = 0.05
 
 
 def report_survey(record: Record, as_json: bool) -> None:
@@ -38,6 +39,13 @@ def report_survey(record: Record, as_json: bool) -> None:
         print(
             f"widest {CONFIDENCE:.0%} interval: node {node}, channel {channel}, sharers {sharers}: "
             + _shown(Interval(mean, low, high))
+        )
+    if uneven := [cell for cell in cells if cell.partner_spread > _NOTABLE_SPREAD]:
+        worst = max(uneven, key=lambda cell: cell.partner_spread)
+        print(
+            f"in {len(uneven)} cells it matters who shares, by up to {worst.partner_spread:.2f} "
+            f"(node {worst.node}, channel {worst.channel}); the table has the mean over partners, "
+            "so it replays a shared channel only roughly"
         )
     print(printable(f"table: {path}"))
 

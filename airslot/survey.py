@@ -4,6 +4,7 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from airslot.experiment import Experiment
 from airslot.history import History
 from airslot.intervals import mean_interval
 from airslot.record import Record
-from channel_emulator.means_table import count_sharers
 from channel_emulator.model import SILENT
 from node.errors import InputError, RunError
 from node.policies.survey import phase_of, steps_in_round
@@ -21,6 +21,7 @@ from node.policies.survey import phase_of, steps_in_round
 SURVEY = "survey"  # the policy's name
 ROUNDS = 20
 VISIT_SLOTS = 10
+_CHANCE = 1e-4  # small, because a site has hundreds of cells
 
 
 class Cell(NamedTuple):
@@ -34,6 +35,14 @@ class Cell(NamedTuple):
     high: float | None
     slots: int
     visits: int
+    partner_spread: float  # between its best and worst partners; 0 unless that is beyond chance
+
+
+@dataclass
+class _Visit:
+    partners: tuple[int, ...]
+    slots: int = 0
+    total: float = 0.0
 
 
 def plan_survey(
@@ -59,16 +68,16 @@ def survey_cells(record: Record) -> list[Cell]:
     if settings.policy.name != SURVEY:
         raise InputError(f"{record.path} is not a survey; give `airslot survey` an experiment file")
     visit_slots = settings.policy.parameters.get("visit_slots", VISIT_SLOTS)
-    visits: dict[tuple[int, int, int], dict[int, list[float]]] = defaultdict(dict)
-    for cell, start, slots, total in _clean_spans(record.history(), network.channels):
-        visit = visits[cell].setdefault(start // visit_slots, [0, 0.0])
-        visit[0] += slots
-        visit[1] += total
+    visits: dict[tuple[int, int, int], dict[int, _Visit]] = defaultdict(dict)
+    for cell, partners, start, slots, total in _clean_spans(record.history()):
+        visit = visits[cell].setdefault(start // visit_slots, _Visit(partners))
+        visit.slots += slots
+        visit.total += total
     cells = []
     levels = range(1, network.max_sharing + 1)
     for cell in product(range(network.nodes), range(network.channels), levels):
         if cell[2] > network.nodes:  # cannot happen, but a table lists every cell
-            cells.append(Cell(*cell, 0.0, None, None, 0, 0))
+            cells.append(Cell(*cell, 0.0, None, None, 0, 0, 0.0))
         elif not visits[cell]:
             raise RunError(
                 "node {} was never measured on channel {} with {} sharing it".format(*cell)
@@ -86,12 +95,29 @@ def as_csv(cells: list[Cell]) -> str:
     return text.getvalue()
 
 
-def _estimate(cell: tuple[int, int, int], visits: list[list[float]]) -> Cell:
-    slots = [count for count, _ in visits]
-    mean, low, high = mean_interval([total / count for count, total in visits], slots)
+def _estimate(cell: tuple[int, int, int], visits: list[_Visit]) -> Cell:
+    slots = [visit.slots for visit in visits]
+    mean, low, high = mean_interval([visit.total / visit.slots for visit in visits], slots)
     if low is not None and high is not None:
         low, high = _rate(low), _rate(high)
-    return Cell(*cell, _rate(mean), low, high, int(sum(slots)), len(visits))
+    return Cell(*cell, _rate(mean), low, high, sum(slots), len(visits), _partner_spread(visits))
+
+
+def _partner_spread(visits: list[_Visit]) -> float:
+    """A one-way analysis of variance, by who shared the channel."""
+    from scipy.special import fdtrc
+
+    groups = defaultdict(list)
+    for visit in visits:
+        groups[visit.partners].append(visit.total / visit.slots)
+    if not 1 < len(groups) < len(visits):
+        return 0.0
+    within = sum(float(np.var(rates)) * len(rates) for rates in groups.values())
+    between = float(np.var(np.concatenate(list(groups.values())))) * len(visits) - within
+    freedom = len(groups) - 1, len(visits) - len(groups)
+    ratio = max(between, 0) / freedom[0] / max(within / freedom[1], 1e-12)
+    means = [float(np.mean(rates)) for rates in groups.values()]
+    return _rate(max(means) - min(means)) if fdtrc(*freedom, ratio) < _CHANCE else 0.0
 
 
 def _rate(value: float) -> float:
@@ -99,8 +125,8 @@ def _rate(value: float) -> float:
 
 
 def _clean_spans(
-    history: History, channels: int
-) -> Iterator[tuple[tuple[int, int, int], int, int, float]]:
+    history: History,
+) -> Iterator[tuple[tuple[int, int, int], tuple[int, ...], int, int, float]]:
     """Measured spans throughout which all the planned sharers were measured too.
 
     A partner that missed a slot may or may not have sent in it, so that span tells nothing.
@@ -108,7 +134,7 @@ def _clean_spans(
     if not (chunks := list(history.segments())):
         return
     edges = np.concatenate([starts for starts, *_ in chunks])
-    sharers = np.concatenate([count_sharers(profiles, channels) for _, _, profiles, _ in chunks])
+    profiles = np.concatenate([profiles for _, _, profiles, _ in chunks])
     for node, spans in enumerate(history.spans):
         ends = spans["start"] + spans["slots"]
         spans = spans[
@@ -120,6 +146,6 @@ def _clean_spans(
         for (start, slots, channel, phase, total), first, last in zip(
             rows, firsts, lasts, strict=True
         ):
-            fewest = int(sharers[first:last, node].min())
-            if history.phases[phase] == phase_of(fewest):
-                yield (node, channel, fewest), start, slots, total
+            sharers = np.flatnonzero((profiles[first:last] == channel).all(axis=0)).tolist()
+            if history.phases[phase] == phase_of(len(sharers)):
+                yield (node, channel, len(sharers)), tuple(sharers), start, slots, total

@@ -53,6 +53,21 @@ def test_the_intervals_cover_the_true_means_95_times_in_100(tmp_path):
     cells = surveyed(setting, tmp_path, rounds=6)
     covered = [c.low <= round(means[c.node, c.channel, c.sharers - 1], 6) <= c.high for c in cells]
     assert 0.92 < np.mean(covered) < 0.98
+    assert sum(cell.partner_spread > 0 for cell in cells) <= 1
+
+
+def test_it_shows_where_it_matters_who_shares(tmp_path):
+    setting = experiment(generated(4, 2, 2, channel={"model": "sinr", "noise": "none"}))
+    regime = setting.model(1).regime_at(0)[0]
+    for cell in surveyed(setting, tmp_path, rounds=30):
+        rates = [
+            regime.rates([cell.channel if k in (cell.node, other) else -1 for k in range(4)])[
+                cell.node
+            ]
+            for other in set(range(4)) - {cell.node}
+        ]
+        expected = max(rates) - min(rates) if cell.sharers == 2 else 0
+        assert cell.partner_spread == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_table_replays_in_the_emulator_and_gives_a_field_run_its_regret(tmp_path, airslot_cli):

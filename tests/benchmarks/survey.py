@@ -1,0 +1,83 @@
+"""Does a survey of the virtual air, replayed in the emulator, predict an air run's throughput?
+
+The survey and the air runs have different seeds, so they share no noise.
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+from statistics import fmean
+
+from airslot import load_example, open_record, run
+from airslot.survey import as_csv, plan_survey, survey_cells
+
+LIMIT = 0.05
+APART, SHARING = {"name": "fixed", "channels": [1, 0, 2]}, {"name": "fixed", "channels": [0, 0, 1]}
+LEARNERS = [{"name": "selfish-ucb"}, {"name": "negotiate"}]
+# Each site's changes to `air-3-links`, and the policies that a table can describe there.
+SITES = {
+    "air-3-links": ({}, [APART, *LEARNERS]),
+    "the same, surveyed up to three sharers": ({"network.max_sharing": 3}, [{"name": "random"}]),
+    "equally strong links on two channels": (
+        {"network.channels": 2, "radio.air.gain_db": [[-24, -33]] * 3},
+        [SHARING, {"name": "negotiate"}],
+    ),
+}
+# On `air-3-links` it matters who shares, and three on a channel still earn. These show the cost.
+BEYOND_A_TABLE = {"air-3-links": [SHARING, {"name": "random"}]}
+
+
+def throughput(experiment, backend, out):
+    (summary,) = run(experiment, backend, out).runs
+    return summary.total_reward / summary.slots, summary.regret
+
+
+def surveyed(site, folder):
+    plan = plan_survey(site)
+    run(plan, "air", folder / "survey")
+    cells = survey_cells(open_record(folder / "survey"))
+    (table := folder / "survey.csv").write_text(as_csv(cells))
+    spread = max(cell.partner_spread for cell in cells)
+    print(f"  survey: {plan.settings.slots} slots, partner spread up to {spread:.2f}", flush=True)
+    return str(table)
+
+
+def prediction_error(site, table, policy, options, folder):
+    changes = {"policy": policy, "slots": options.slots, "radio.survey": table, "seed": 100}
+    on_air, out = site.with_changes(changes), Path(tempfile.mkdtemp(dir=folder))
+    measured, regret = throughput(on_air, "air", out / "air")
+    channel = {"model": "table", "file": table, "noise": "gaussian", "sigma": 0.02}
+    predicted = fmean(
+        throughput(
+            on_air.with_changes({"channel": channel, "seed": seed}), "emulator", out / str(seed)
+        )[0]
+        for seed in range(options.replays)
+    )
+    print(
+        f"  {' '.join(map(str, policy.values())):16} air {measured:.4f}  emulator {predicted:.4f}  "
+        f"{predicted / measured - 1:+.1%}  estimated regret {regret:.0f}",
+        flush=True,
+    )
+    return abs(predicted / measured - 1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--slots", type=int, default=3000)
+    parser.add_argument("--replays", type=int, default=3, help="emulator seeds to average over")
+    options, errors = parser.parse_args(), []
+    for name, (changes, policies) in SITES.items():
+        print(name)
+        site = load_example("air-3-links").with_changes(changes)
+        with tempfile.TemporaryDirectory() as scratch:
+            table = surveyed(site, Path(scratch))
+            errors += [prediction_error(site, table, each, options, scratch) for each in policies]
+            for policy in BEYOND_A_TABLE.get(name, []):
+                print("  beyond what a table can hold:")
+                prediction_error(site, table, policy, options, scratch)
+    sys.exit(max(errors) > LIMIT)
+
+
+if __name__ == "__main__":
+    main()
