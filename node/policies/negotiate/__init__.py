@@ -22,7 +22,6 @@ from node.policies.negotiate.watch import Change, Watch, listen
 from node.policy import Node, Plan, needs
 
 Slots = Annotated[int, Ge(1), Le(1 << 30)]
-_FIRST_SLOW_ATTEMPT = 3
 
 
 @needs(node_count=True)
@@ -45,34 +44,28 @@ def negotiate(
     while player.nodes == 1:
         player.was_away = False
         with suppress(Knock):
-            yield from keep_alone(player, door, Change(tolerance, 0), math.inf)
+            yield from keep_alone(player, door, 1 << 62)
     if player.id < len(ATTEMPTS):  # it may have to lead, and before slot 0 this delays nothing
         import_module("scipy.optimize")
     while True:
         called, player.was_away = player.slot, False
         agreement = yield from meet(player, temper)
-        if agreement:
-            door.slow = agreement.attempt >= _FIRST_SLOW_ATTEMPT
-        elif temper.failures % 2 and not player.was_away:  # perhaps the others listen differently
-            door.slow = not door.slow
-        elif not called:
-            door.slow = temper.first_audible >= _FIRST_SLOW_ATTEMPT
-        cycle = door.cycle(player.slot).slots
-        temper.note_meeting(
-            called, player.slot, cycle, agreed=bool(agreement), away=player.was_away
-        )
+        look = door.look_slots(player.slot)
+        temper.note_meeting(called, player.slot, look, agreed=bool(agreement), away=player.was_away)
         change = Change(tolerance, temper.patience)
         try:
-            try:
-                if agreement:
-                    intervals = _audit_intervals(cycle, called > 0, audit_slots)
-                    audit = Audit(player, agreement.survey, tolerance, intervals)
+            if agreement:
+                door.slow = agreement.faint
+                intervals = _audit_intervals(look, called > 0, audit_slots)
+                audit = Audit(player, agreement.survey, tolerance, intervals)
+                try:
                     yield from Term(player, agreement, Watch(player, door, audit, change)).run()
-                else:
-                    until = player.slot + temper.patience * (1 + player.rng.random())
-                    yield from keep_alone(player, door, change, until)
-            except Trouble as trouble:
-                temper.garbled += isinstance(trouble, Garbled) and not player.was_away
+                except Trouble as trouble:
+                    temper.garbled += isinstance(trouble, Garbled) and not player.was_away
+            elif not player.was_away:
+                door.slow ^= temper.failures % 2 == 0  # perhaps the others listen differently
+                retry = temper.retry_slot
+                yield from keep_alone(player, door, door.cycle(retry - 1).knock_on(0))
             yield from _call(player, door)
         except Knock:
             yield from door.await_meeting(player.slot - 1)

@@ -5,51 +5,60 @@ import math
 from node.policies.negotiate.door import Door
 from node.policies.negotiate.player import EXPLOIT, EXPLORE, Player
 from node.policies.negotiate.tally import Tally
-from node.policies.negotiate.watch import Change, listen
-from node.policy import Dwell, Plan
+from node.policies.negotiate.watch import listen
+from node.policy import Dwell, Plan, Result
 
-_PROBE_SLOTS = 8
-_SURPRISE = 5.0  # standard errors
+_PROBE_SLOTS = 4
+_SURPRISE = 4.0  # standard errors
+_STAYS_PER_AGE = 8
 
 
-def keep_alone(player: Player, door: Door, change: Change, until: float) -> Plan:
-    """Ends at `until`, or as soon as the node is back from an outage. Raises `Knock`."""
+def keep_alone(player: Player, door: Door, until: int) -> Plan:
+    """Ends at `until`, or as soon as the node is back from an outage. Raises `Knock`.
+
+    Other nodes may be doing the same, so stays start short and are of random length, and what
+    was measured fades each time that the age doubles.
+    """
     tallies = [Tally() for _ in range(player.channels)]
-    start = full_probe_at = player.slot
+    start = fade_at = player.slot
     while player.slot < until and (player.away or not player.was_away):
-        everywhere = player.slot >= full_probe_at
-        if everywhere:
-            full_probe_at = 2 * player.slot - start + 1
-        before = player.channel
-        yield from _probe(player, door, tallies, everywhere)
+        if fading := player.slot >= fade_at:
+            fade_at = 2 * player.slot - start + 1
+            for tally in tallies:
+                tally.halve()
+        probes = _probes(player, tallies, door.look_slots(player.slot), everywhere=fading)
+        if probes and player.slot + sum(probes.values()) < until:
+            dwells = [Dwell(channel, slots, EXPLORE) for channel, slots in probes.items()]
+            for channel, result in zip(probes, (yield from player.play(dwells)), strict=True):
+                _note(tallies, channel, [result])
         player.channel = max(range(player.channels), key=lambda channel: tallies[channel].mean)
-        if player.channel != before:
-            change.forget()
-        results = yield from listen(player, door, player.channel, 1 << 40, EXPLOIT)
-        for result in results:
-            tallies[player.channel].add(result)
-        if change.seen_in(results):
-            change.forget()
-            tallies = [Tally() for _ in range(player.channels)]
-            start = full_probe_at = player.slot
+        stay = math.ceil((player.slot - start + 64) / _STAYS_PER_AGE * (0.5 + player.rng.random()))
+        most = min(stay, until - player.slot)
+        results = yield from listen(player, door, player.channel, most, EXPLOIT)
+        if _note(tallies, player.channel, results):
+            start, fade_at = player.slot - (player.slot - start) // 2, player.slot
 
 
-def _probe(player: Player, door: Door, tallies: list[Tally], everywhere: bool) -> Plan:
-    """Visit the channels that may be better, too briefly to upset the nodes that are on them."""
-    level = 2 * math.log(player.slot + 2)
-    best = tallies[player.channel].mean
-    most = max(door.cycle(player.slot).slots // 32, _PROBE_SLOTS)
-    dwells = []
+def _probes(player: Player, tallies: list[Tally], look: int, everywhere: bool) -> dict[int, int]:
+    """Visits to the channels that may be better, too brief to upset the nodes that are on them."""
+    best, most = tallies[player.channel].mean, look // 32
+    probes = {}
     for channel in player.rng.permutation(player.channels).tolist():
         tally = tallies[channel]
-        hope = tally.mean + math.sqrt(level * tally.variance / max(tally.slots, 1))
+        hope = tally.mean + 3 * math.sqrt(tally.variance / max(tally.slots, 1))
         if hope > best and channel != player.channel:
-            dwells.append(Dwell(channel, min(max(tally.slots, _PROBE_SLOTS), most), EXPLORE))
+            probes[channel] = max(min(tally.slots // 2, most), _PROBE_SLOTS)
         elif everywhere:
-            dwells.append(Dwell(channel, _PROBE_SLOTS, EXPLORE))
-    results = (yield from player.play(dwells)) if dwells else []
-    for (channel, _, _), result in zip(dwells, results, strict=True):
-        assert channel is not None
-        if abs(tallies[channel].score(Tally([result]))) > _SURPRISE:
-            tallies[channel] = Tally()
+            probes[channel] = _PROBE_SLOTS
+    return probes
+
+
+def _note(tallies: list[Tally], channel: int, results: list[Result]) -> bool:
+    """A surprise replaces what was known of the channel. Returns whether it was one."""
+    latest = Tally(results)
+    surprise = abs(tallies[channel].score(latest)) > _SURPRISE
+    if surprise:
+        tallies[channel] = Tally()
+    for result in results:
         tallies[channel].add(result)
+    return surprise

@@ -1,12 +1,13 @@
 """What the leader knows of every member's rates, and how surely."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
+from node.policies.negotiate.code import Floats
 from node.policies.negotiate.fields import rounding_variance
 from node.policies.negotiate.sketch import Sketch
 from node.policies.negotiate.survey import variance_of
@@ -17,8 +18,8 @@ Company = frozenset[int]  # the members on one channel
 Cell = tuple[int, int, Company | int]
 
 _SURPRISE = 5.0  # standard errors
-_UNEVEN = 0.1  # a difference between partners that rounding cannot explain
-_COMPANY_DOUBT = 0.1  # how far a partner's effect on one channel may be from its average
+_UNEVEN = 4.0  # standard errors between the best and the worst partner
+_PRODUCT_DOUBT = 0.06  # how far several partners may be from the product of each one's effect
 
 
 class Estimate(NamedTuple):
@@ -74,27 +75,26 @@ class Belief:
 
     def _minds_who_shares(self, member: int) -> bool:
         """A partner that was absent made the survey uneven too, but it does not count."""
-        kept = self._kept_beside(member, frozenset(self.members))
-        return self.sketches[member].uneven and bool(kept) and max(kept) - min(kept) > _UNEVEN
+        sketch = self.sketches[member]
+        earned = [float(kept @ sketch.means[0]) for kept in self._kept(member, self.members)]
+        spread = max(earned, default=0) - min(earned, default=0)
+        return sketch.uneven and spread > _UNEVEN * math.sqrt(sketch.pair_noise.sum())
 
-    def _kept_beside(self, member: int, company: Company) -> list[float]:
+    def _kept(self, member: int, company: Iterable[int]) -> list[Floats]:
         kept = self.sketches[member].kept
-        return [float(kept[partner]) for partner in sorted(company - {member}) if len(kept)]
+        return [kept[partner] for partner in sorted(company) if partner in kept]
 
     def _sketched(self, member: int, channel: int, company: Company | int) -> Estimate:
         sketch = self.sketches[member]
         sharers = company if isinstance(company, int) else len(company)
         if sharers > self.max_sharing:
             return Estimate(0.0, 0.0)
-        mean = float(sketch.means[sharers - 1, channel])
-        variance = float(sketch.variances[sharers - 1, channel])
-        if sharers == 1 or not sketch.kept.any():
-            return Estimate(mean, variance)
-        # The survey averaged over all partners; scale that to the ones meant here.
-        if isinstance(company, int):
-            kept = fmean(self._kept_beside(member, frozenset(self.members))) ** (sharers - 1)
-        else:
-            kept = math.prod(self._kept_beside(member, company))
-            variance += _COMPANY_DOUBT**2
-        scaled = mean * kept / float(sketch.kept.mean()) ** (sharers - 1)
-        return Estimate(min(scaled, 1.0), variance + (scaled - mean) ** 2 / 16)
+        alone = float(sketch.means[0, channel])
+        if not isinstance(company, int):
+            kept = math.prod(float(each[channel]) for each in self._kept(member, company))
+            variance = sketch.variances[0, channel] + sketch.pair_noise[channel]
+            return Estimate(alone * kept, float(variance) + (sharers > 2) * _PRODUCT_DOUBT**2)
+        mean, variance = sketch.means[sharers - 1, channel], sketch.variances[sharers - 1, channel]
+        if sharers == 2 and sketch.kept and len(self.members) <= len(sketch.kept):
+            mean = alone * fmean(each[channel] for each in self._kept(member, self.members))
+        return Estimate(float(mean), float(variance))

@@ -45,16 +45,19 @@ class Cycle(NamedTuple):
 class Door:
     def __init__(self, player: Player, watch_slots: int) -> None:
         self._player = player
-        self._longest = _power_of_two(watch_slots)
+        self._longest = power_of_two(watch_slots)
+        self._shortest = power_of_two(2 * _KNOCK_CHIPS * player.channels)
         self.slow = False  # noisy rewards need longer knocks
 
+    def look_slots(self, slot: int) -> int:
+        """These lengthen as the run ages: a young run reacts quickly, an old one cheaply."""
+        return max(min(power_of_two(slot + 1) // _CYCLES_PER_AGE, self._longest), self._shortest)
+
     def cycle(self, slot: int) -> Cycle:
-        """Cycles lengthen as the run ages: a young run reacts quickly, an old one cheaply."""
         channels = self._player.channels
-        chips = _KNOCK_CHIPS * channels
-        shortest = _power_of_two(2 * chips) * (_SLOW if self.slow else 1)
-        slots = max(min(_power_of_two(slot + 1) // _CYCLES_PER_AGE, self._longest), shortest)
-        return Cycle(slot - slot % slots, slots, min(slots // chips, _LONGEST_CHIP_SLOTS), channels)
+        slots = max(self.look_slots(slot), self._shortest * _SLOW * self.slow)
+        chip_slots = min(slots // (_KNOCK_CHIPS * channels), _LONGEST_CHIP_SLOTS)
+        return Cycle(slot - slot % slots, slots, chip_slots, channels)
 
     def next_cycle(self, channel: int) -> Cycle:
         """The first cycle whose knock on this channel has not begun."""
@@ -86,5 +89,5 @@ class Door:
             yield from player.play([Dwell(player.channel, slots, SIGNAL)])
 
 
-def _power_of_two(at_least: int) -> int:
+def power_of_two(at_least: int) -> int:
     return 1 << (at_least - 1).bit_length()

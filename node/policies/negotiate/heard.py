@@ -32,11 +32,6 @@ class Heard:
         slots, totals, _ = self._columns(len(self.results))
         return 1 - float(totals.sum()) / max(float(slots @ usual[self._channels]), 1e-9)
 
-    @property
-    def share_of_zeros(self) -> float:
-        slots, _, zeros = self._columns(len(self.results))
-        return float(zeros.sum() / max(slots.sum(), 1))
-
     def _columns(self, symbols: int) -> Floats:
         return np.array([(r.measured, r.total, r.zeros) for r in self.results[:symbols]]).T
 

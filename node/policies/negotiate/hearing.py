@@ -34,7 +34,6 @@ class Hearing:
     belief: Belief
     nodes: int
     max_sharing: int
-    overloaded: float  # the share of its rate that a node keeps when one too many joins it
 
     def company_on_floor(self, manner: Manner, speaker: int, listener: int) -> Company:
         companions = manner.companions(speaker, listener, self.nodes, self.max_sharing)
@@ -45,24 +44,30 @@ class Hearing:
         return np.array([self.belief[cell].mean for cell in cells])
 
     def pace_hopping(self, manner: Manner, speaker: int, listener: int) -> float:
-        free, joined = self._contrast(
-            speaker, listener, self.company_on_floor(manner, speaker, listener)
-        )
+        company = self.company_on_floor(manner, speaker, listener)
+        free, joined, doubt = self._contrast(speaker, listener, company)
+        joined += doubt / math.sqrt(len(doubt))
         return pace_needed(free, joined, self.belief.sketches[listener].dispersion)
 
     def pace_at_home(self, speaker: int, listener: int, homes: Seating) -> float:
-        """Errs slow by what is unknown of the contrast, since one channel is all there is."""
-        belief, home = self.belief, homes[listener]
-        company = frozenset(member for member in homes if homes[member] == home)
-        free, joined = (each[[home]] for each in self._contrast(speaker, listener, company))
-        doubt = math.sqrt(belief[belief.cell(listener, home, company | {speaker})].variance)
-        if joined.any():
-            joined += doubt if belief.uneven else doubt / 2
-        return pace_needed(free, joined, belief.sketches[listener].dispersion)
+        home = homes[listener]
+        company = frozenset(member for member in homes if homes[member] == home) - {speaker}
+        free, joined, doubt = (each[[home]] for each in self._contrast(speaker, listener, company))
+        return pace_needed(free, joined + doubt, self.belief.sketches[listener].dispersion)
 
-    def _contrast(self, speaker: int, listener: int, company: Company) -> tuple[Floats, Floats]:
-        without = company - {speaker}
-        free = self.means(listener, without)
-        if len(without) >= self.max_sharing:
-            return free * (len(without) == self.max_sharing), free * self.overloaded
-        return free, self.means(listener, company | {speaker})
+    def _contrast(
+        self, speaker: int, listener: int, company: Company
+    ) -> tuple[Floats, Floats, Floats]:
+        """The listener's means without and with the speaker, and by how much to doubt them."""
+        sketch, free = self.belief.sketches[listener], self.means(listener, company)
+        alone, nothing = sketch.means[0], np.zeros(len(free))
+        if len(company) > self.max_sharing:
+            return nothing, nothing, nothing
+        if not sketch.means[len(company)].any():  # an overload, heard however little is earned
+            return np.maximum(free, 0.01 * alone), nothing, nothing
+        if self.belief.uneven:  # on a radio, a stronger interferer masks a weaker one
+            return free, np.minimum(free, alone * sketch.kept[speaker]), np.sqrt(sketch.pair_noise)
+        doubt = np.sqrt(sketch.variances[len(company)]) / 2
+        if len(company) == self.max_sharing:
+            return free, sketch.means[len(company)].copy(), doubt
+        return free, self.means(listener, company | {speaker}), doubt

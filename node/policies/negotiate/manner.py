@@ -47,7 +47,7 @@ class Manner:
     def sequels(self) -> list["Manner"]:
         """The manners that may follow a meeting held in this one."""
         at_home = [Manner(Floor.HOME, pace) for pace in range(1, self.pace + 9)]
-        return [*at_home, *(Manner(self.floor, self.pace + step) for step in (1, 3))]
+        return [*at_home, *(Manner(self.floor, max(self.pace, 1) + step) for step in (0, 1, 3))]
 
 
 def slots_per_bit(pace: float) -> float:

@@ -44,21 +44,19 @@ class Wording:
     def __init__(self, channels: int, meeting: Manner) -> None:
         self._channels = channels
         self._manners = meeting.sequels()
-        self._seat_sizes = [channels, channels, len(self._manners), len(EASES)]
-        self.adjournment = math.prod(self._seat_sizes)  # no seat yet: stay for the next attempt
-        self.invitation_sizes = [self.adjournment + 1]
+        self.seat_sizes = [channels, channels, len(self._manners), len(EASES)]
 
     def pack_seat(self, seat: Seat) -> int:
         manner, ease = self._manners.index(seat.manner), EASES.index(seat.ease)
-        return pack([seat.home, seat.leader_home, manner, ease], self._seat_sizes)
+        return pack([seat.home, seat.leader_home, manner, ease], self.seat_sizes)
 
     def unpack_seat(self, payload: int) -> Seat:
-        home, leader_home, manner, ease = unpack(payload, self._seat_sizes)
+        home, leader_home, manner, ease = unpack(payload, self.seat_sizes)
         return Seat(home, leader_home, self._manners[manner], EASES[ease])
 
     def order_sizes(self, trials: int) -> list[int]:
         lengths = LENGTHS if trials else 1
-        return [math.prod(self._seat_sizes), 2, lengths, len(EASES), *[self._channels] * trials]
+        return [math.prod(self.seat_sizes), 2, lengths, len(EASES), *[self._channels] * trials]
 
     def pack_order(self, order: Order) -> int:
         ease = EASES.index(order.report_ease)

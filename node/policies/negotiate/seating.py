@@ -9,8 +9,10 @@ import numpy as np
 
 from node.assignment import best_assignment
 from node.policies.negotiate.belief import Belief, Cell, Company, Seating
+from node.policies.negotiate.code import shuffled
 
 _BRANCH_LIMIT = 20  # a limit on time would not be repeatable
+_RESTARTS = 6
 
 Worth = Callable[[Cell], float]
 
@@ -47,6 +49,11 @@ def rivals_of(
 
 def _maximise(belief: Belief, worth: Worth, start: Seating | None) -> Seating:
     """Exact where only the number of sharers matters; otherwise a local search from there."""
+
+    @cache
+    def value(channel: int, company: Company) -> float:
+        return sum(worth(belief.cell(member, channel, company)) for member in sorted(company))
+
     table = [
         [
             [worth((member, channel, sharers + 1)) for sharers in range(belief.max_sharing)]
@@ -58,22 +65,23 @@ def _maximise(belief: Belief, worth: Worth, start: Seating | None) -> Seating:
     seating = dict(zip(belief.members, solved.channels, strict=True))
     starts = [seating] if start is None else [seating, start]
     if belief.uneven:
-        starts = [_climb(belief, worth, each) for each in starts]
+        starts += [_dealt(belief, seed) for seed in range(_RESTARTS)]
+        starts = [_climb(belief.channels, value, each) for each in starts]
     return max(starts, key=lambda each: sum(map(worth, belief.cells(each).values())))
 
 
-def _climb(belief: Belief, worth: Worth, seating: Seating) -> Seating:
+def _dealt(belief: Belief, seed: int) -> Seating:
+    channels = shuffled(len(belief.members), seed) % belief.channels
+    return dict(zip(belief.members, channels.tolist(), strict=True))
+
+
+def _climb(channels: int, value: Callable[[int, Company], float], seating: Seating) -> Seating:
     """Between each two channels, move a member, swap two, or swap all, while that gains."""
-
-    @cache
-    def value(channel: int, company: Company) -> float:
-        return sum(worth(belief.cell(member, channel, company)) for member in sorted(company))
-
-    on = [frozenset(k for k in seating if seating[k] == c) for c in range(belief.channels)]
+    on = [frozenset(k for k in seating if seating[k] == c) for c in range(channels)]
     gaining = True
     while gaining:
         gaining = False
-        for a, b in combinations(range(belief.channels), 2):
+        for a, b in combinations(range(channels), 2):
             here, there = on[a], on[b]
             leaving = [frozenset([k]) for k in sorted(here)] + [frozenset(), here]
             coming = [frozenset([k]) for k in sorted(there)] + [frozenset(), there]

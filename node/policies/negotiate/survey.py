@@ -16,8 +16,8 @@ _LEAST_DISPERSION = 1e-3
 
 
 def levels_of(player: Player) -> int:
-    """Pairs are measured even where they overload a channel, since they are the signal."""
-    return min(max(player.max_sharing, 2), player.nodes)
+    """One sharer too many is measured as well, since that may be the signal."""
+    return min(player.max_sharing + 1, player.nodes)
 
 
 def usual_levels(player: Player) -> int:
@@ -74,13 +74,21 @@ class Survey:
         steady = self.dispersion < ERRATIC
         return np.asarray(steady * (self.zeros[:, 0].sum(axis=0) < self.counts[0] / 8), np.float64)
 
-    def kept(self) -> tuple[Floats, Floats]:
-        """The share of its rate that the node keeps beside each partner, and its standard error."""
+    @cached_property
+    def felt_nobody(self) -> bool:
+        """Whether it is sure that sharing, with however many, cost the node next to nothing."""
+        alone, shared = self.means[:2]
+        noise = variance_of(alone, self.dispersion) * (1 / self.counts[0] + 1 / self.counts[1])
+        lost = (alone - shared).sum() + math.sqrt(noise.sum())
+        return bool(lost <= 0.05 * alone.sum() and self.means[-1].sum() >= alone.sum() / 2)
+
+    @cached_property
+    def uneven(self) -> bool:
+        """Whether some partner leaves the node clearly more or less than the others do."""
         slots, totals = self.with_partner[:, 0], self.with_partner[:, 1]
-        alone = self.means[0]
-        expected = np.maximum(slots @ alone, 1e-9)
-        error = np.sqrt(slots @ variance_of(alone / 2, self.dispersion)) / expected
-        return totals.sum(axis=1) / expected, np.where(slots.any(axis=1), error, np.inf)
+        expected = slots @ self.means[1]
+        error = np.sqrt(slots @ variance_of(self.means[1], self.dispersion))
+        return bool((np.abs(totals.sum(axis=1) - expected) > 3.5 * error + 0.03 * expected).any())
 
 
 def variance_of(means: Floats, dispersion: float | Floats) -> Floats:

@@ -21,6 +21,10 @@ class Tally:
         self.total += result.total
         self.squares += result.squares
 
+    def halve(self) -> None:
+        share = (self.slots // 2) / max(self.slots, 1)
+        self.slots, self.total, self.squares = self.slots // 2, self.total * share, self.squares * share
+
     @property
     def mean(self) -> float:
         return self.total / self.slots if self.slots else 0.0

@@ -128,12 +128,15 @@ class Term:
         self, orders: Mapping[int, Order], order: Order | None, means: Sequence[float], slots: int
     ) -> Plan:
         player, manner = self._player, self._seat.manner
-        messages = {}
+        longest, messages = Order(self._seat, trials=(0,) * self._most_trials), {}
+        if order and manner.floor is not Floor.HOME:  # all have the order, so all know its size
+            longest = order
+            if not order.trials:
+                return
         if order:
             payload = pack_report(means, report_sizes(order.stays(slots)))
             frame = self._report_frame(order, slots)
             messages[player.id] = Message(payload, frame, order.seat.leader_home)
-        longest = Order(self._seat, trials=(0,) * self._most_trials)
         symbols = self._report_frame(longest, slots).symbols
         heard = yield from talk(
             player, manner, self._leader, upward=True, symbols=symbols, messages=messages

@@ -11,11 +11,12 @@ _SUSPICIOUS = 1.5  # and for the opening of a knock
 
 
 def listen(player: Player, door: Door, channel: int, most: int, phase: str) -> Phase[list[Result]]:
-    """Stay until the channel's next knock is over, or for `most` slots. Raises `Knock`."""
+    """Stay until the channel's next knock is over, or for a look of `most` slots at most. Raises `Knock`."""
     cycle = door.next_cycle(channel)
     wait = cycle.knock_on(channel) - player.slot
-    if wait + cycle.knock_slots > most:
-        return list((yield from player.play([Dwell(channel, most, phase)])))
+    look = door.look_slots(player.slot)
+    if wait + cycle.knock_slots > most or wait > look:
+        return list((yield from player.play([Dwell(channel, min(most, look), phase)])))
     half = Dwell(channel, OPENING_CHIPS * cycle.chip_slots, phase)
     dwells = [Dwell(channel, wait, phase), half, half] if wait else [half, half]
     results = list((yield from player.play(dwells)))
