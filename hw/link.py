@@ -15,6 +15,7 @@ from hw.transmitter import Ticket, Transmitter
 from node.contract.service import Service
 
 PATIENCE_S = 0.5  # for the device's report and the receiver's; gr-uhd's may lag by 0.2 s
+_STALL_S = 0.2
 _RESEND_S = 1.0
 _BLANK = np.zeros(1, np.complex64)
 
@@ -48,6 +49,7 @@ class Link:
         self._timing = timing
         self._transmitter = transmitter
         self._announce = announce
+        self._last_now = self._awake_since = 0  # after this process stalls, reports get time again
         self._flights: dict[int, _Flight] = {}
         self._progress_s = time.monotonic()
 
@@ -59,6 +61,10 @@ class Link:
     def advance(self, now: int | None) -> None:
         """Settle what is known, and queue what is due. `now` is None in virtual time."""
         ledger = self._ledger
+        if now is not None:
+            if now - self._last_now > self._plan.samples(_STALL_S):
+                self._awake_since = now
+            self._last_now = now
         self._settle(now)
         if now is None and time.monotonic() - self._progress_s > _RESEND_S:
             # Virtual time waits for everyone, so a restarted mixer or receiver must be told again.
@@ -97,7 +103,8 @@ class Link:
         ledger = self._ledger
         while ledger.queue and (flight := self._flights.get(slot := ledger.slot)):
             end = self._end_of(slot)
-            overdue = now is not None and now > end + self._plan.samples(PATIENCE_S)
+            deadline = max(end, self._awake_since) + self._plan.samples(PATIENCE_S)
+            overdue = now is not None and now > deadline
             if flight.ticket is None and now is not None and now < end:
                 break
             if (outcome := _outcome(flight, overdue)) is None:

@@ -23,6 +23,7 @@ _VERDICTS = {
     "seq_error_in_burst": "sequence-error",
     "burst_ack": SENT,
 }
+_EVENTS, _TIME = pmt.intern("event_code"), pmt.intern("time_spec")
 _RATE_TOLERANCE = 1e-9  # samples are counted from one timestamp for hours
 _FREQUENCY_TOLERANCE_HZ = 10.0
 _GAIN_TOLERANCE_DB = 0.5  # half of the coarsest step
@@ -144,12 +145,12 @@ class UsrpFrontEnd:
 
     def _report(self, message: Any, loop: Loop, verdict: Verdict) -> None:
         fields = pmt.cdr(message)
-        events = pmt.dict_ref(fields, pmt.intern("event_code"), pmt.PMT_NIL)
+        events = pmt.dict_ref(fields, _EVENTS, pmt.PMT_NIL)
         names = {pmt.symbol_to_string(pmt.nth(i, events)) for i in range(pmt.length(events))}
         worst = next((_VERDICTS[name] for name in _VERDICTS if name in names), None)
         if worst is None:
             return
-        when = pmt.dict_ref(fields, pmt.intern("time_spec"), pmt.PMT_NIL)
+        when = pmt.dict_ref(fields, _TIME, pmt.PMT_NIL)
         if pmt.is_pair(when):
             seconds, fraction = pmt.to_long(pmt.car(when)), pmt.to_double(pmt.cdr(when))
             loop.post(verdict, to_samples(seconds, fraction, self._plan.rate_hz), worst)

@@ -27,6 +27,7 @@ from tests.hw.rig import (
     run_command,
 )
 from tests.hw.standin.bench import misalignments_s
+from tests.support import journal_slot
 
 pytestmark = pytest.mark.realtime
 
@@ -160,7 +161,8 @@ def test_three_links_started_in_any_order_outlive_restarts_and_a_stall(tmp_path)
         hosts.stop()
 
     assert "restart" in hosts.reasons(2)
-    assert hosts.reasons(1) & {"late", "overflow", "backend-late"}
+    assert journal_slot(tmp_path, 1) > len(hosts.measured(1)) + 35  # the gap is on record
+    assert "receiver-lost" not in hosts.reasons(1)
     for node, rates in enumerate(rates_alone(three)):
         for _, channel, reward in hosts.measured(node):  # so none belongs to another slot
             assert reward == pytest.approx(rates[channel], abs=0.06)
