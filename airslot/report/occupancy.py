@@ -55,8 +55,8 @@ def _lanes_figure(series: Series) -> Figure:
 def _crowd_figure(series: Series) -> Figure:
     network = series.settings.network
     nodes, channels, limit = network.nodes, network.channels, network.max_sharing
-    heights_in = [max(1.3, _LABEL_IN * min(channels, _LABELLED_CHANNELS)), min(2.6, 1 + nodes / 40)]
-    figure = style.new_figure(sum(heights_in) + 1.9)
+    heights_in = [max(1.3, min(5.4, _LABEL_IN * channels)), min(2.0, 1 + nodes / 40)]
+    figure = style.new_figure(sum(heights_in) + 1.8)
     by_channel, by_node = figure.subplots(2, 2, sharey="row", height_ratios=heights_in)
     crowding = LinearSegmentedColormap.from_list("crowding", ["white", "#8CC2E6", "#08417A"])
     crowding.set_over("#E69F00")
@@ -93,6 +93,10 @@ def _timed(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, Floats]]:
     return timed
 
 
+def _listed(nodes: Sequence[str]) -> str:
+    return ", ".join(nodes) if len(nodes) <= 4 else f"{len(nodes)} nodes"
+
+
 def _channel_axis(panels: Sequence[Axes], series: Series) -> None:
     """Channels on the left, and on the right the nodes that ended on each."""
     channels = series.settings.network.channels
@@ -102,7 +106,7 @@ def _channel_axis(panels: Sequence[Axes], series: Series) -> None:
         final = series.typical.digest.summary.final_channels
         ended = [[str(k) for k, c in enumerate(final) if c == at] for at in range(channels)]
         right = panels[1].secondary_yaxis("right")
-        right.set_ticks(range(channels), [style.shortened(", ".join(on), 24) for on in ended])
+        right.set_ticks(range(channels), [_listed(nodes) for nodes in ended])
         right.tick_params(length=0, labelsize=7 if channels <= 16 else 6)
         right.set_ylabel("Nodes at the end")
         right.spines["right"].set_visible(False)

@@ -21,6 +21,7 @@ from airslot.report.series import Series
 BAND_PERCENTILES = (10, 90)
 _STRIP_IN = 0.11
 _STRIP_BINS = 300
+_BRIEF = 0.1  # the most of a strip that a phase may be widened to
 _OPTIMUM: style.Look = {"color": style.GUIDE_COLOUR, "linewidth": 0.8, "linestyle": (0, (8, 2))}
 
 
@@ -81,7 +82,8 @@ def regret_axis(axes: Axes, log: bool, title: str) -> None:
         axes.set_ylim(10 ** np.floor(np.log10(bottom) - 0.01), highest * 2)
         axes.set_yscale("log")
     else:
-        axes.set_ylim(min(0, lowest), highest * 1.05 if highest > 0 else 1)
+        top = highest * 1.05 if highest > 0 else 1
+        axes.set_ylim(min(0, lowest) - 0.025 * top, top)  # a line at zero stays clear of the axis
     style.number_axis(axes.yaxis, log=log)
     axes.set_ylabel(f"{title} (reward)")
 
@@ -138,7 +140,7 @@ def _draw_strips(
         known = {name: number for number, name in enumerate(colours)}
         classes = np.array([known.get(name, len(known)) for name in history.phases])
         shares = _phase_shares(history, classes, len(known) + 1, edges)
-        shares /= np.sqrt(shares.sum(axis=1, keepdims=True)) + 1e-12  # so that short phases show
+        shares[(shares > 0).mean(axis=1) < _BRIEF] *= 1e12  # or they would win no bin at all
         pixels = to_rgba_array([*colours.values(), style.OTHER_COLOUR])[shares.argmax(axis=0)]
         pixels[edges[:-1] >= history.slots] = 1
         rows += [pixels] * 5 + [np.ones_like(pixels)]

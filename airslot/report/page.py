@@ -200,9 +200,12 @@ def _image(figure: Figure) -> Markup:
 
 def _listing(record: Record) -> str:
     """The experiment as written, or else as it was run."""
-    text = record.experiment.text or "\n".join(
-        f"{key} = {_toml(value)}" for key, value in record.experiment.to_dict().items()
-    )
+    tables = record.experiment.to_dict()
+    lines = [f"{key} = {_toml(v)}" for key, v in tables.items() if not isinstance(v, dict)]
+    for name, table in tables.items():
+        if isinstance(table, dict):
+            lines += ["", f"[{name}]", *(f"{key} = {_toml(v)}" for key, v in table.items())]
+    text = record.experiment.text or "\n".join(lines)
     if len(text) > _LONGEST_LISTING:
         return f"{text[:_LONGEST_LISTING]}\n# ... the record holds the rest"
     return text.replace("\r\n", "\n").expandtabs(4)

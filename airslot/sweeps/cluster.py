@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.comm.addressing import get_address_host_port
 
 from airslot.sweeps.parcel import Parcel, code_version
 from node.errors import InputError, RunError
 
 _IN_FLIGHT = 2048  # enough to keep a large cluster busy, without a million futures in memory
-_CONNECT_TIMEOUT_S = 20
+_CONNECT_TIMEOUT_S = 15
 _IDLE_S = 1.0
+_LOGGERS = ("distributed", "distributed.client")
 # dask always opens HTTP ports. Here they are on loopback, and serve nothing.
 _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
@@ -36,9 +38,9 @@ class Job(NamedTuple):
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Client]:
     with ExitStack() as stack:
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)  # it logs tracebacks for what is explained here
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)  # it logs tracebacks for what is explained here
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
         if scheduler is None:
@@ -64,7 +66,7 @@ def outcomes(
 
     sent: dict[object, Future[Any]] = {}
     running: dict[Future[Any], Job] = {}
-    finished = queue.SimpleQueue[Future[Any]]()
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     waiting = iter(jobs)
 
     def submit(job: Job) -> None:
@@ -128,6 +130,7 @@ def _local_cluster(workers: int) -> LocalCluster:
 
 def _join(scheduler: str) -> Client:
     try:
+        get_address_host_port(scheduler)  # a client that fails on this takes 40 s to close
         return Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(

@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -132,6 +133,11 @@ def _points(written: GridFile, folder: Path) -> Iterator[Point]:
 def _experiment(source: str, folder: Path) -> Experiment:
     if source in example_names() and not (folder / source).is_file():
         return replace(load_example(source), folder=folder.absolute())
+    if not os.path.exists(folder / source):
+        raise InputError(
+            f"experiment: there is no file {folder / source}; give a path from the sweep file, "
+            "or a name that `airslot example` lists"
+        )
     try:
         return load_experiment(folder / source)
     except InputError as error:
@@ -165,7 +171,7 @@ def _axes(grid: Mapping[str, Any], prefix: str, where: str) -> Iterator[tuple[st
         if isinstance(values, Mapping):
             yield from _axes(values, f"{prefix}{key}.", place)
         elif not isinstance(values, list):
-            shown = json.dumps(values, default=str)[:40]
+            shown = written_as(values)[:40]
             raise InputError(f"{place}: list the values to try in brackets, as in [{shown}]")
         elif not values:
             raise InputError(f"{place}: the list is empty; give at least one value, or remove it")
@@ -207,8 +213,12 @@ def _flattened(changes: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
+def written_as(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
 def _label(source: str, values: Changes) -> str:
-    settings = [f"{key} = {json.dumps(value, default=str):.40}" for key, value in values.items()]
+    settings = [f"{key} = {written_as(value):.40}" for key, value in values.items()]
     return f"{source} with {', '.join(settings)}" if settings else source
 
 

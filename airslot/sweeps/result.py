@@ -1,6 +1,5 @@
 """A sweep's two tables: a row a run, and a row a point of the grid."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 from airslot.columns import RESULT, result_cells
 from airslot.summary import RunSummary
-from airslot.sweeps.grid import Point
+from airslot.sweeps.grid import Point, written_as
 from airslot.tables import TABLES_VERSION, Cells, Column, Format, write_table
 from airslot.terminal import median_slot
 
@@ -128,7 +127,7 @@ def axis_columns(points: Sequence[Point]) -> dict[str, Column]:
 def axis_cell(value: Any, column: Column) -> Any:
     if value is None or isinstance(value, str):
         return value
-    return json.dumps(value, default=str) if column.kind is str else column.kind(value)
+    return written_as(value) if column.kind is str else column.kind(value)
 
 
 def _run_rows(each: PointResult) -> Iterator[Cells]:

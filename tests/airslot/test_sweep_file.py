@@ -101,6 +101,12 @@ def test_what_is_not_a_sweeps_is_not_written_over(grid_of, tmp_path):
     assert (tmp_path / "runs.csv").read_text() == "mine"
 
 
+@pytest.mark.parametrize("address", ["udp://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_scheduler_that_is_no_address_is_explained(grid_of, tmp_path, address):
+    with pytest.raises(airslot.InputError, match="write tcp://HOST:PORT"):
+        sweep(grid_of(""), tmp_path / "out", scheduler=address)
+
+
 def test_a_missing_extra_says_how_to_install_it(grid_of, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(airslot.InputError, match=r'pip install "\.\[sweep\]"'):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from PIL import Image
 
 from airslot import load_example
@@ -61,13 +62,14 @@ def draw(results, runs):
                     label_end(panel, settings.slots, curves[:, -1].mean(), index)
             regret_axis(panel, log, "Regret")
     keys = [(Line2D([], [], **style.line_style(i)), name) for i, name in enumerate(POLICIES)]
-    keys.append((Line2D([], [], linestyle=""), f"mean of {runs} runs, and 10th to 90th percentile"))
+    band = Patch(color=style.GUIDE_COLOUR, alpha=0.2, linewidth=0)
+    keys.append((band, f"10th to 90th percentile about the mean of {runs} runs"))
     style.add_legend(figure, keys)
     return figure
 
 
 def label_end(panel, slots, regret, index):
-    text = style.compact(float(f"{regret:.3g}"))
+    text = f"{regret:,.0f}" if regret < 1e5 else style.compact(float(f"{regret:.3g}"))
     place = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
     panel.annotate(text, (slots, regret), size=7, color=style.colour(index), **place)
 
