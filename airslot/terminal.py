@@ -13,6 +13,7 @@ from rich.text import Text
 from airslot.summary import Summary
 from airslot.thresholds import Verdict
 
+_MOST_PHASES = 12
 _FILE_WIDTH = 200  # a log has no edge to fold at
 
 
@@ -111,7 +112,7 @@ def _figures(summary: Summary) -> dict[str, str]:
     if len(runs) > 1:
         figures["regret, mean of the runs"] = f"{fmean(run.regret or 0.0 for run in runs):,.1f}"
     by_phase = [run.regret_by_phase or {} for run in runs]
-    for phase in dict.fromkeys(phase for regrets in by_phase for phase in regrets):
-        lost = median(regrets.get(phase, 0.0) for regrets in by_phase)
-        figures[f"regret in {phase}"] = f"{lost:,.1f}"
-    return figures
+    phases = dict.fromkeys(phase for regrets in by_phase for phase in regrets)
+    lost = {phase: median(regrets.get(phase, 0.0) for regrets in by_phase) for phase in phases}
+    costliest = sorted(lost, key=lost.__getitem__, reverse=True)[:_MOST_PHASES]
+    return figures | {f"regret in {p}": f"{lost[p]:,.1f}" for p in phases if p in costliest}
