@@ -44,6 +44,9 @@ class Machines:
             self.network = stack.enter_context(Network(list(self._clocks_s)))
             self._disks = hold("unshare", "--mount")
             stack.callback(self._disks.communicate)
+            for stale in _own_cgroup().glob("airslot-test-*"):  # of a test that was killed
+                if not Path("/proc", stale.name.rpartition("-")[2]).exists():
+                    _remove_cgroup(stale)
             self._cgroup = _own_cgroup() / f"airslot-test-{self._disks.pid}"
             stack.callback(_remove_cgroup, self._cgroup)
             stack.callback(lambda: [self.power_off(host) for host in list(self._running)])
@@ -127,6 +130,7 @@ class Machines:
             [
                 *self.network.enter("laptop"),
                 *("unshare", "--pid", "--mount-proc", "--kill-child"),
+                *("sh", "-c", 'mount -t tmpfs tmpfs /dev/shm && exec "$@"', "sh"),
                 *(sys.executable, "-m", "ansible", "playbook", "-i", "inventory.json"),
                 *(CHECKOUT / "deploy" / name, "-e", json.dumps(variables, default=str), *options),
             ],
@@ -135,7 +139,7 @@ class Machines:
                 **TOOLS,
                 "LC_ALL": "C.UTF-8",
                 "ANSIBLE_HOME": str(self._folder / "ansible"),
-                "ANSIBLE_SSH_CONTROL_PATH_DIR": str(self._folder / "ssh"),
+                "ANSIBLE_SSH_CONTROL_PATH_DIR": "/dev/shm",
             },
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

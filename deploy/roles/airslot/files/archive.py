@@ -1,4 +1,4 @@
-"""archive.py CHECKOUT TAR: archives what a host installs, as source-DIGEST/, and prints DIGEST."""
+"""archive.py CHECKOUT TAR WHEELS: archives what hosts need as source-DIGEST/; prints DIGEST."""
 
 import hashlib
 import sys
@@ -16,17 +16,21 @@ def as_root(info: tarfile.TarInfo) -> tarfile.TarInfo:
     return info
 
 
-def main(checkout: Path, target: str) -> None:
+def main(checkout: Path, target: str, wheels: str) -> None:
     found = (path for pattern in PATTERNS for path in checkout.glob(pattern) if path.is_file())
-    names = sorted(str(path.relative_to(checkout)) for path in found if path.suffix != ".pyc")
+    files = {str(path.relative_to(checkout)): path for path in found if path.suffix != ".pyc"}
+    if wheels:
+        files |= {f"wheels/{path.name}": path for path in Path(wheels).glob("*.whl")}
+        if not any(name.startswith("wheels/") for name in files):
+            sys.exit(f"airslot_wheels: {wheels} holds no wheel; fill it with `pip download`")
     digest = hashlib.sha256()
-    for name in names:
-        digest.update(name.encode() + hashlib.sha256((checkout / name).read_bytes()).digest())
+    for name in sorted(files):
+        digest.update(name.encode() + hashlib.sha256(files[name].read_bytes()).digest())
     with tarfile.open(target, "w", dereference=True) as archive:
-        for name in names:
-            archive.add(checkout / name, f"source-{digest.hexdigest()[:16]}/{name}", filter=as_root)
+        for name, path in files.items():
+            archive.add(path, f"source-{digest.hexdigest()[:16]}/{name}", filter=as_root)
     print(digest.hexdigest()[:16])
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2])
+    main(Path(sys.argv[1]), *sys.argv[2:])

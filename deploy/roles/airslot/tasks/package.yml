@@ -18,6 +18,7 @@
           - "{{ role_path }}/files/archive.py"
           - "{{ role_path }}/../../.."
           - "{{ airslot_archive.path }}"
+          - "{{ airslot_wheels and airslot_wheels | expanduser | realpath }}"
       register: airslot_digest
       changed_when: false
       delegate_to: localhost
@@ -30,13 +31,6 @@
         dest: /opt/airslot
         creates: "{{ airslot_source }}"
 
-    - name: Send the wheels
-      ansible.builtin.copy:
-        src: "{{ airslot_wheels | expanduser | realpath }}/"
-        dest: /opt/airslot/wheels/
-        mode: "0644"
-      when: airslot_wheels | length > 0
-
     - name: Install it, with GNU Radio where there is a radio
       ansible.builtin.shell:
         chdir: "{{ airslot_source }}"
@@ -47,7 +41,7 @@
           {{ airslot_roles_command }} idle
           rm -f /opt/airslot/venv/installed-*
           {% if airslot_wheels %}
-          export PIP_NO_INDEX=1 PIP_FIND_LINKS=/opt/airslot/wheels
+          export PIP_NO_INDEX=1 PIP_FIND_LINKS={{ airslot_source }}/wheels
           {% endif %}
           {% if airslot_has_radio %}
           deploy/setup-radio.sh /opt/airslot/venv capture
@@ -57,6 +51,7 @@
           /opt/airslot/venv/bin/pip install --quiet --disable-pip-version-check .
           {% endif %}
           touch /opt/airslot/venv/installed-{{ airslot_stamp }}
+          find /opt/airslot -maxdepth 1 -name 'source-*' ! -path {{ airslot_source }} -exec rm -r {} +
   always:
     - name: Remove the scratch file
       ansible.builtin.file: {path: "{{ airslot_archive.path }}", state: absent}
