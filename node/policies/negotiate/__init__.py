@@ -14,14 +14,16 @@ from annotated_types import Ge, Interval, Le
 from node.policies.negotiate.alone import keep_alone
 from node.policies.negotiate.audit import Audit
 from node.policies.negotiate.door import Door
-from node.policies.negotiate.meeting import ATTEMPTS, meet
-from node.policies.negotiate.player import EXPLOIT, Knock, Player, Trouble
+from node.policies.negotiate.meeting import meet
+from node.policies.negotiate.player import Garbled, Knock, Player, Trouble
+from node.policies.negotiate.programme import MANNERS, meeting_slots
 from node.policies.negotiate.temper import Temper
-from node.policies.negotiate.term import Garbled, Term
-from node.policies.negotiate.watch import Change, Watch, listen
+from node.policies.negotiate.term import Term
+from node.policies.negotiate.watch import Change, Watch
 from node.policy import Node, Plan, needs
 
 Slots = Annotated[int, Ge(1), Le(1 << 30)]
+_FOREVER = 1 << 62
 
 
 @needs(node_count=True)
@@ -40,52 +42,48 @@ def negotiate(
     The leader has `solve_slots` for each solve.
     """
     player = Player(node, solve_slots)
-    door, temper = Door(player, watch_slots), Temper()
+    door = Door(player, watch_slots)
     while player.nodes == 1:
-        player.was_away = False
         with suppress(Knock):
-            yield from keep_alone(player, door, 1 << 62)
-    if player.id < len(ATTEMPTS):  # it may have to lead, and before slot 0 this delays nothing
+            yield from keep_alone(player, door, _FOREVER)
+    if player.id < len(MANNERS):  # it may have to lead, and before slot 0 this delays nothing
         import_module("scipy.optimize")
+    temper = Temper()
     while True:
         called, player.was_away = player.slot, False
         agreement = yield from meet(player, temper)
-        look = door.look_slots(player.slot)
-        temper.note_meeting(called, player.slot, look, agreed=bool(agreement), away=player.was_away)
-        change = Change(tolerance, temper.patience)
+        door.make_room_for(meeting_slots(player, temper.usual_attempts))
+        cycle = door.cycle(player.slot).slots
+        temper.note_meeting(called, cycle, agreed=bool(agreement), away=player.was_away)
         try:
             if agreement:
-                door.slow = agreement.faint
-                intervals = _audit_intervals(look, called > 0, audit_slots)
+                intervals = _audit_intervals(cycle, called > 0, audit_slots)
                 audit = Audit(player, agreement.survey, tolerance, intervals)
+                watch = Watch(player, door, audit, Change(tolerance, temper.patience))
                 try:
-                    yield from Term(player, agreement, Watch(player, door, audit, change)).run()
+                    yield from Term(player, agreement, watch).run()
                 except Trouble as trouble:
                     temper.garbled += isinstance(trouble, Garbled) and not player.was_away
-            elif not player.was_away:
-                door.slow ^= temper.failures % 2 == 0  # perhaps the others listen differently
-                retry = temper.retry_slot
-                yield from keep_alone(player, door, door.cycle(retry - 1).knock_on(0))
-            yield from _call(player, door)
+            yield from _call_meeting(player, door, temper.retry_slot)
         except Knock:
             yield from door.await_meeting(player.slot - 1)
 
 
 def _audit_intervals(cycle: int, changed_before: bool, longest: int | None) -> Iterator[int]:
     """Channels that have changed once are likely to change again, so they are checked more."""
-    interval, growth = (2 * cycle, 1.25) if changed_before else (16 * cycle, 2)
+    interval, growth = cycle // 2, 1.25 if changed_before else 2
     while True:
         yield min(interval, longest or interval)
-        interval = min(math.ceil(interval * growth), 1 << 40)
+        interval = min(math.ceil(interval * growth), _FOREVER)
 
 
-def _call(player: Player, door: Door) -> Plan:
-    """Knock at the next chance, unless another node knocks first."""
+def _call_meeting(player: Player, door: Door, not_before: int) -> Plan:
+    """Fend for itself, then knock, unless another node knocks first."""
     while True:
-        wait = door.next_cycle(0).knock_on(0) - player.slot
-        if wait:
-            yield from listen(player, door, player.channel, wait, EXPLOIT)
-        elif player.away:
-            yield from listen(player, door, player.channel, 1 << 40, EXPLOIT)
-        else:
-            return (yield from door.knock())
+        cycle = door.cycle(max(player.slot, not_before - 1))
+        yield from keep_alone(player, door, cycle.knock_on(0))
+        # Too late to knock, it goes all the same: what upset it may have upset the others.
+        knocks = player.slot == cycle.knock_on(0) and not player.away
+        yield from door.knock() if knocks else door.await_meeting(player.slot)
+        if not player.away:
+            return

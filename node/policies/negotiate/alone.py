@@ -14,14 +14,14 @@ _STAYS_PER_AGE = 8
 
 
 def keep_alone(player: Player, door: Door, until: int) -> Plan:
-    """Ends at `until`, or as soon as the node is back from an outage. Raises `Knock`.
+    """Ends at `until`. Raises `Knock`.
 
     Other nodes may be doing the same, so stays start short and are of random length, and what
     was measured fades each time that the age doubles.
     """
     tallies = [Tally() for _ in range(player.channels)]
     start = fade_at = player.slot
-    while player.slot < until and (player.away or not player.was_away):
+    while player.slot < until:
         if fading := player.slot >= fade_at:
             fade_at = 2 * player.slot - start + 1
             for tally in tallies:
@@ -33,8 +33,8 @@ def keep_alone(player: Player, door: Door, until: int) -> Plan:
                 _note(tallies, channel, [result])
         player.channel = max(range(player.channels), key=lambda channel: tallies[channel].mean)
         stay = math.ceil((player.slot - start + 64) / _STAYS_PER_AGE * (0.5 + player.rng.random()))
-        most = min(stay, until - player.slot)
-        results = yield from listen(player, door, player.channel, most, EXPLOIT)
+        look = min(stay, door.look_slots(player.slot))
+        results = yield from listen(player, door, player.channel, look, range(until), EXPLOIT)
         if _note(tallies, player.channel, results):
             start, fade_at = player.slot - (player.slot - start) // 2, player.slot
 

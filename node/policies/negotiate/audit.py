@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from node.policies.negotiate.door import Cycle
 from node.policies.negotiate.player import Player, Trouble
-from node.policies.negotiate.survey import Effort, Survey, survey, variance_of
+from node.policies.negotiate.survey import Effort, Survey, survey, survey_slots, variance_of
 from node.policy import Plan
 
 _ROLL_CALL_EVERY = 3  # audits; the others visit each channel alone, which costs far less
@@ -31,12 +32,16 @@ class Audit:
         self._done = 0
         self.slots_left = next(intervals)
 
-    def run(self) -> Plan:
-        known = self._known
-        self._done += 1
-        self.slots_left = next(self._intervals)
-        passes = [1] if self._done % _ROLL_CALL_EVERY else [_ROLL_CALL_PASSES] * 2
-        seen = yield from survey(self._player, Effort(passes, known.effort.step_slots))
+    def run(self, cycle: Cycle) -> Plan:
+        """If the audit would cover a knock, it waits for the next cycle instead."""
+        player = self._player
+        passes = [1] if (self._done + 1) % _ROLL_CALL_EVERY else [_ROLL_CALL_PASSES] * 2
+        effort = Effort(passes, self._known.effort.step_slots)
+        if player.slot + survey_slots(player, effort) > cycle.knock_on(0):
+            self.slots_left = cycle.end - player.slot
+            return
+        self._done, self.slots_left = self._done + 1, next(self._intervals)
+        seen = yield from survey(player, effort)
         if self._channel_changed(seen) or (len(passes) > 1 and self._partner_changed(seen)):
             raise Trouble
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from node.policies.negotiate.code import Floats
 from node.policies.negotiate.fields import rounding_variance
+from node.policies.negotiate.partners import Partners
 from node.policies.negotiate.sketch import Sketch
 from node.policies.negotiate.survey import variance_of
 
@@ -42,6 +43,7 @@ class Belief:
         self.channels = sketches[self.members[0]].means.shape[1]
         self.max_sharing = min(max_sharing, len(sketches))
         self.uneven = any(map(self._minds_who_shares, self.members))
+        self.lacks_partners = any(s.uneven and not s.partners for s in sketches.values())
         self._cells: dict[Cell, Estimate] = {}
 
     def cell(self, member: int, channel: int, company: Company) -> Cell:
@@ -76,25 +78,29 @@ class Belief:
     def _minds_who_shares(self, member: int) -> bool:
         """A partner that was absent made the survey uneven too, but it does not count."""
         sketch = self.sketches[member]
-        earned = [float(kept @ sketch.means[0]) for kept in self._kept(member, self.members)]
-        spread = max(earned, default=0) - min(earned, default=0)
-        return sketch.uneven and spread > _UNEVEN * math.sqrt(sketch.pair_noise.sum())
-
-    def _kept(self, member: int, company: Iterable[int]) -> list[Floats]:
-        kept = self.sketches[member].kept
-        return [kept[partner] for partner in sorted(company) if partner in kept]
+        if not (sketch.uneven and sketch.partners):
+            return False
+        earned = [float(kept @ sketch.means[0]) for kept in _kept(sketch.partners, self.members)]
+        return max(earned) - min(earned) > _UNEVEN * math.sqrt(sketch.partners.noise.sum())
 
     def _sketched(self, member: int, channel: int, company: Company | int) -> Estimate:
         sketch = self.sketches[member]
         sharers = company if isinstance(company, int) else len(company)
-        if sharers > self.max_sharing:
+        # A radio has no sharp limit, and the partners' effects say what lies beyond it.
+        if sharers > self.max_sharing and (isinstance(company, int) or not sketch.means[-1].any()):
             return Estimate(0.0, 0.0)
-        alone = float(sketch.means[0, channel])
-        if not isinstance(company, int):
-            kept = math.prod(float(each[channel]) for each in self._kept(member, company))
-            variance = sketch.variances[0, channel] + sketch.pair_noise[channel]
-            return Estimate(alone * kept, float(variance) + (sharers > 2) * _PRODUCT_DOUBT**2)
-        mean, variance = sketch.means[sharers - 1, channel], sketch.variances[sharers - 1, channel]
-        if sharers == 2 and sketch.kept and len(self.members) <= len(sketch.kept):
-            mean = alone * fmean(each[channel] for each in self._kept(member, self.members))
+        alone, partners = float(sketch.means[0, channel]), sketch.partners
+        level = min(sharers, len(sketch.means)) - 1
+        mean, variance = sketch.means[level, channel], sketch.variances[level, channel]
+        if partners and not isinstance(company, int):
+            mean = alone * math.prod(kept[channel] for kept in _kept(partners, company))
+            variance = sketch.variances[0, channel] + partners.variance[channel]
+            variance += (sharers > 2) * _PRODUCT_DOUBT**2
+        elif partners and sharers == 2 and len(self.members) <= len(partners.kept):
+            # Absent partners flattered the survey's mean.
+            mean = alone * fmean(kept[channel] for kept in _kept(partners, self.members))
         return Estimate(float(mean), float(variance))
+
+
+def _kept(partners: Partners, company: Iterable[int]) -> list[Floats]:
+    return [partners.kept[other] for other in sorted(company) if other in partners.kept]

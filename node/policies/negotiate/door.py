@@ -18,9 +18,10 @@ from node.policy import Dwell, Phase, Plan
 _PATTERN = shuffled(32, 3) % 2
 OPENING_CHIPS = 8  # away for this many, then there for as many
 _KNOCK_CHIPS = 2 * OPENING_CHIPS + len(_PATTERN)
-_LONGEST_CHIP_SLOTS = 32
-_CYCLES_PER_AGE = 64
-_SLOW = 8
+_LEAST_CHIP_SLOTS, _MOST_CHIP_SLOTS = 2, 32
+_ROOM = 6  # a cycle is at least this many times as long as its knocks
+_FIRST_LOOK_SLOTS = 512
+_LOOKS_PER_AGE = 64
 _CERTAIN = 5.5  # Student's t, from the scatter of the chips, so bursts of interference fail it
 
 
@@ -45,19 +46,28 @@ class Cycle(NamedTuple):
 class Door:
     def __init__(self, player: Player, watch_slots: int) -> None:
         self._player = player
-        self._longest = power_of_two(watch_slots)
-        self._shortest = power_of_two(2 * _KNOCK_CHIPS * player.channels)
-        self.slow = False  # noisy rewards need longer knocks
+        self._round_chips = _KNOCK_CHIPS * player.channels
+        self._longest_look = power_of_two(watch_slots)
+        self._shortest_cycle = 0
+        self.make_room_for(0)
+
+    def make_room_for(self, meeting_slots: int) -> None:
+        """A meeting and the knocks fit in one cycle, so two meetings are one, or do not overlap."""
+        least = max(
+            meeting_slots * _ROOM // (_ROOM - 1), _ROOM * _LEAST_CHIP_SLOTS * self._round_chips
+        )
+        self._shortest_cycle = power_of_two(least)
 
     def look_slots(self, slot: int) -> int:
         """These lengthen as the run ages: a young run reacts quickly, an old one cheaply."""
-        return max(min(power_of_two(slot + 1) // _CYCLES_PER_AGE, self._longest), self._shortest)
+        return min(
+            max(power_of_two(slot + 1) // _LOOKS_PER_AGE, _FIRST_LOOK_SLOTS), self._longest_look
+        )
 
     def cycle(self, slot: int) -> Cycle:
-        channels = self._player.channels
-        slots = max(self.look_slots(slot), self._shortest * _SLOW * self.slow)
-        chip_slots = min(slots // (_KNOCK_CHIPS * channels), _LONGEST_CHIP_SLOTS)
-        return Cycle(slot - slot % slots, slots, chip_slots, channels)
+        slots = max(self.look_slots(slot), self._shortest_cycle)
+        chip_slots = min(slots // (_ROOM * self._round_chips), _MOST_CHIP_SLOTS)
+        return Cycle(slot - slot % slots, slots, chip_slots, self._player.channels)
 
     def next_cycle(self, channel: int) -> Cycle:
         """The first cycle whose knock on this channel has not begun."""

@@ -45,18 +45,18 @@ class Hearing:
 
     def pace_hopping(self, manner: Manner, speaker: int, listener: int) -> float:
         company = self.company_on_floor(manner, speaker, listener)
-        free, joined, doubt = self._contrast(speaker, listener, company)
-        joined += doubt / math.sqrt(len(doubt))
-        return pace_needed(free, joined, self.belief.sketches[listener].dispersion)
+        free, joined, doubt = self._contrast(speaker, listener, company, at_home=False)
+        return pace_needed(free, joined + doubt, self.belief.sketches[listener].dispersion)
 
     def pace_at_home(self, speaker: int, listener: int, homes: Seating) -> float:
         home = homes[listener]
         company = frozenset(member for member in homes if homes[member] == home) - {speaker}
-        free, joined, doubt = (each[[home]] for each in self._contrast(speaker, listener, company))
+        contrast = self._contrast(speaker, listener, company, at_home=True)
+        free, joined, doubt = (each[[home]] for each in contrast)
         return pace_needed(free, joined + doubt, self.belief.sketches[listener].dispersion)
 
     def _contrast(
-        self, speaker: int, listener: int, company: Company
+        self, speaker: int, listener: int, company: Company, at_home: bool
     ) -> tuple[Floats, Floats, Floats]:
         """The listener's means without and with the speaker, and by how much to doubt them."""
         sketch, free = self.belief.sketches[listener], self.means(listener, company)
@@ -65,9 +65,15 @@ class Hearing:
             return nothing, nothing, nothing
         if not sketch.means[len(company)].any():  # an overload, heard however little is earned
             return np.maximum(free, 0.01 * alone), nothing, nothing
-        if self.belief.uneven:  # on a radio, a stronger interferer masks a weaker one
-            return free, np.minimum(free, alone * sketch.kept[speaker]), np.sqrt(sketch.pair_noise)
-        doubt = np.sqrt(sketch.variances[len(company)]) / 2
+        if self.belief.uneven and (partners := sketch.partners):
+            # On a radio, a stronger interferer masks a weaker one.
+            joined = np.minimum(free, alone * partners.kept[speaker])
+            return (
+                free,
+                joined,
+                np.sqrt(partners.variance if at_home else partners.noise / len(free)),
+            )
+        doubt = np.sqrt(sketch.variances[len(company)] / (1 if at_home else len(free))) / 2
         if len(company) == self.max_sharing:
-            return free, sketch.means[len(company)].copy(), doubt
+            return free, sketch.means[len(company)], doubt
         return free, self.means(listener, company | {speaker}), doubt

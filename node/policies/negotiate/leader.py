@@ -2,31 +2,48 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from operator import mul
 
-from node.policies.negotiate.belief import Seating, companies
+from node.policies.negotiate.belief import Belief, Seating, companies
 from node.policies.negotiate.hearing import Hearing
 from node.policies.negotiate.manner import Floor, Manner
 from node.policies.negotiate.orders import EASES, LENGTHS, Order, Seat, report_sizes, trial_slots
+from node.policies.negotiate.partners import Partners
 from node.policies.negotiate.seating import best_seating, rivals_of
+from node.policies.negotiate.sketch import Sketch
 
 _TALK_BITS = 25  # about what a member's share of a round's talk costs, in bits at full reward
 
 
 class Leader:
-    def __init__(self, node: int, hearing: Hearing, meeting: Manner, wary: bool) -> None:
+    def __init__(
+        self, node: int, hearing: Hearing, meeting: Manner, wary: bool, detail: bool
+    ) -> None:
         """A `wary` leader has known talk at home to fail, and keeps to the meeting's floor."""
         self._id = node
         self._hearing = hearing
-        self._belief = hearing.belief
         self._manners = [m for m in meeting.sequels() if not wary or m.floor is not Floor.HOME]
+        self._detail = detail
         self._extra_pace = 0
         self._unheard = False
         self._rivals: list[Seating] = []
         self._homes = best_seating(self._belief)
         self._manner = self._best_manner()
         self.seats = self.former_seats = {member: self._seat(member) for member in self._homes}
+
+    @property
+    def _belief(self) -> Belief:
+        return self._hearing.belief
+
+    def learn_partners(self, partners: Mapping[int, Partners]) -> None:
+        sketches = {k: replace(s, partners=partners[k]) for k, s in self._belief.sketches.items()}
+        self._hearing = replace(self._hearing, belief=Belief(sketches, self._hearing.max_sharing))
+
+    @property
+    def sketches(self) -> Mapping[int, Sketch]:
+        return self._belief.sketches
 
     def plan(self, age: int, short: int, long: int, most_trials: int) -> dict[int, Order]:
         """Orders for the members whom the next round touches; it lasts `short` or `long` slots."""
@@ -87,7 +104,7 @@ class Leader:
 
     def _seat(self, member: int) -> Seat:
         ease = 0 if member == self._id else self._ease(self._id, member)
-        return Seat(self._homes[member], self._homes[self._id], self._manner, ease)
+        return Seat(self._homes[member], self._homes[self._id], self._manner, self._detail, ease)
 
     def _ease(self, speaker: int, listener: int) -> int:
         spare = self._manner.pace - self._pace_needed(self._manner, speaker, listener)
@@ -106,6 +123,8 @@ class Leader:
         return current if current in usable and _cost(current) <= _cost(best) + 2 else best
 
     def _pace_needed(self, manner: Manner, speaker: int, listener: int) -> float:
+        if manner.floor is Floor.HOME and self._detail and self._belief.lacks_partners:
+            return math.inf
         if manner.floor is Floor.HOME:
             pace = self._hearing.pace_at_home(speaker, listener, self._homes)
         else:

@@ -5,41 +5,24 @@ that is not content says nothing, and all go on to the next attempt, which is sl
 next node for its leader.
 """
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from statistics import median
 
 from node.policies.negotiate.belief import Belief
 from node.policies.negotiate.heard import Heard
-from node.policies.negotiate.hearing import Hearing, pace_needed
+from node.policies.negotiate.hearing import Hearing
 from node.policies.negotiate.leader import Leader
-from node.policies.negotiate.manner import Floor, Manner
+from node.policies.negotiate.manner import Floor
 from node.policies.negotiate.orders import Seat, Wording
-from node.policies.negotiate.player import SIGNAL, Player
-from node.policies.negotiate.sketch import SketchForm, tells_partners_apart
-from node.policies.negotiate.survey import ERRATIC, Effort, Survey, levels_of, survey, usual_levels
+from node.policies.negotiate.partners import PartnerForm
+from node.policies.negotiate.player import DECODING_SLOTS, SIGNAL, Player
+from node.policies.negotiate.programme import PUNCTUALITY_SLOTS, Attempt
+from node.policies.negotiate.survey import Survey, survey
 from node.policies.negotiate.talk import Message, talk
 from node.policies.negotiate.temper import Temper
 from node.policy import Dwell, Phase
-
-# An overload is the loudest signal there is, but a real radio may have no such thing.
-ATTEMPTS = (
-    Manner(Floor.FULL, 0),
-    Manner(Floor.FULL, 1),
-    Manner(Floor.EMPTY, 2),
-    Manner(Floor.FULL, 3),
-    Manner(Floor.FULL, 6),
-    Manner(Floor.FULL, 8),
-    Manner(Floor.EMPTY, 8),
-    Manner(Floor.FULL, 11),
-    Manner(Floor.EMPTY, 12),
-)
-DECODING_SLOTS = 4
-_LATER_PACE = 2  # a later meeting is often about a jammed channel, which swallows symbols
-_PASSES = 12
-_PASSES_A_PARTNER = 6
 
 
 @dataclass(frozen=True)
@@ -50,119 +33,105 @@ class Agreement:
     survey: Survey
     leading: Leader | None
 
-    @property
-    def faint(self) -> bool:
-        """Whether some members hear others so faintly that they need long knocks."""
-        manner = self.seat.manner
-        return manner.floor is not Floor.HOME or manner.pace > 5
-
 
 def meet(player: Player, temper: Temper) -> Phase[Agreement | None]:
     """Returns nothing to a node that is left out."""
-    least_pace = _LATER_PACE if player.slot else 0
-    for number, planned in enumerate(ATTEMPTS):
-        floor = planned.floor if player.nodes > player.max_sharing else Floor.EMPTY
-        manner = Manner(floor, max(planned.pace, least_pace))
-        seen = yield from survey(player, _effort(player, number))
+    number, later = 0, player.slot > 0
+    while number < temper.attempts:
+        attempt = Attempt(player, number, later)
+        seen = yield from survey(player, attempt.effort)
         player.channel = int(seen.means[0].argmax())
-        if player.was_away or (number and seen.felt_nobody):
+        if player.was_away:
             break
-        temper.erratic &= seen.dispersion >= ERRATIC
-        temper.overloads |= player.nodes > player.max_sharing and not seen.means[-1].any()
-        if agreement := (yield from _Attempt(player, number, manner, seen, temper.wary).run()):
+        temper.note_survey(seen)
+        if (number or later) and temper.finds_nobody_in(seen):
+            break
+        if agreement := (yield from _Exchange(player, attempt, seen, temper.wary).run()):
             player.channel = agreement.seat.home
             return agreement
-        if number + 1 >= temper.attempts:
-            break
+        number += 1
     return None
 
 
-def _with_partners(player: Player, attempt: int) -> bool:
-    """Where nobody may share, partners matter only for hearing, and slow talk is too dear."""
-    return tells_partners_apart(player) and attempt > 0 and (attempt < 3 or player.max_sharing > 1)
-
-
-def _effort(player: Player, attempt: int) -> Effort:
-    levels, usual = levels_of(player), usual_levels(player)
-    passes = [*[max(_PASSES, player.nodes // 4)] * usual, *[1] * (levels - usual)]
-    passes[1] = max(passes[1], 2)
-    if _with_partners(player, attempt):
-        tournament = player.nodes - 1 + player.nodes % 2
-        passes[1] = tournament * max(_PASSES_A_PARTNER, math.ceil(passes[1] / tournament))
-    return Effort(passes, max(round(1.6 ** (attempt - 2)), 1))
-
-
-class _Attempt:
-    def __init__(
-        self, player: Player, number: int, manner: Manner, seen: Survey, wary: bool
-    ) -> None:
-        self._player = player
-        self._number = number
-        self._manner = manner
-        self._seen = seen
-        self._wary = wary
-        self._leader = number % player.nodes
-        self._form = SketchForm(player, seen.effort, _with_partners(player, number))
-        self._wording = Wording(player.channels, manner)
-        self._up = manner.frame(self._form.sizes, player.nodes)
-        self._down = manner.frame(self._wording.seat_sizes, player.nodes)
-        self._own_sketch = self._form.pack(seen, player.id)
+@dataclass(frozen=True)
+class _Exchange:
+    player: Player
+    attempt: Attempt
+    seen: Survey
+    wary: bool
 
     def run(self) -> Phase[Agreement | None]:
-        player, wording = self._player, self._wording
-        exchange = partial(talk, player, self._manner, self._leader)
-        sketch = {player.id: Message(self._own_sketch, self._up)}
-        heard = yield from exchange(upward=True, symbols=self._up.symbols, messages=sketch)
-        decide = partial(self._decide, heard)
+        player, attempt = self.player, self.attempt
+        up, down, wording = attempt.sketch_frame, attempt.seat_frame, attempt.wording
+        exchange = partial(talk, player, leader=attempt.leader)
+        own = attempt.form.pack(self.seen, player.id)
+        messages = {player.id: Message(own, up)}
+        heard = yield from exchange(
+            attempt.manner, upward=True, symbols=up.symbols, messages=messages
+        )
+        decide = partial(self._decide, heard, own)
         leading = yield from player.meanwhile(self._pause(player.solve_slots), decide)
         # A leader whose solve ran late would seat only some of the followers.
-        (punctual,) = yield from player.play([self._pause(2)])
+        (punctual,) = yield from player.play([self._pause(PUNCTUALITY_SLOTS)])
         seats = leading.seats if leading and punctual.measured else {}
-        messages = {k: Message(wording.pack_seat(seat), self._down) for k, seat in seats.items()}
-        heard = yield from exchange(upward=False, symbols=self._down.symbols, messages=messages)
+        messages = {k: Message(wording.pack_seat(seat), down) for k, seat in seats.items()}
+        heard = yield from exchange(
+            attempt.seat_manner, upward=False, symbols=down.symbols, messages=messages
+        )
         seat = yield from player.meanwhile(
             self._pause(DECODING_SLOTS),
-            lambda: self._invited(heard[player.id]) if heard else seats.get(player.id),
+            lambda: self._seat_in(heard[player.id]) if heard else seats.get(player.id),
         )
-        if seat is None:
-            return None
-        return Agreement(self._leader, seat, wording, self._seen, leading)
+        return Agreement(attempt.leader, seat, wording, self.seen, leading) if seat else None
 
     def _pause(self, slots: int) -> Dwell:
-        return Dwell(self._player.id % self._player.channels, slots, SIGNAL)
+        return Dwell(self.player.id % self.player.channels, slots, SIGNAL)
 
-    def _invited(self, turn: Heard) -> Seat | None:
-        reading = turn.read(self._down, self._seen)
-        return self._wording.unpack_seat(reading.payload) if reading else None
+    def _seat_in(self, turn: Heard) -> Seat | None:
+        reading = turn.read(self.attempt.seat_frame, self.seen)
+        return self.attempt.wording.unpack_seat(reading.payload) if reading else None
 
-    def _decide(self, heard: Mapping[int, Heard]) -> Leader | None:
+    def _decide(self, heard: Mapping[int, Heard], own: int) -> Leader | None:
         """Only if everybody who is there was understood, and would understand the answer."""
-        player, leader, manner = self._player, self._leader, self._manner
-        readings = {k: turn.read(self._up, self._seen) for k, turn in heard.items()}
+        player, attempt = self.player, self.attempt
+        readings = {k: turn.read(attempt.sketch_frame, self.seen) for k, turn in heard.items()}
         payloads = {k: reading.payload for k, reading in readings.items() if reading}
-        if not payloads:
+        missed = any(result.missed for turn in heard.values() for result in turn.results)
+        if not payloads or (missed and attempt.seat_manner.pace == 0):
             return None
-        sketches = {k: self._form.unpack(payload, k) for k, payload in payloads.items()}
-        sketches[leader] = self._form.unpack(self._own_sketch, leader)
-        hearing = Hearing(Belief(sketches, player.max_sharing), player.nodes, player.max_sharing)
-        uneven = any(sketch.uneven for sketch in sketches.values())
-        if (
-            (uneven and not self._number and tells_partners_apart(player))
-            or not all(self._absent(k, heard, hearing) for k in heard.keys() - payloads.keys())
-            or any(hearing.pace_hopping(manner, leader, k) > manner.pace for k in payloads)
-        ):
+        sketches = {k: attempt.form.unpack(p, k) for k, p in {**payloads, player.id: own}.items()}
+        belief = Belief(sketches, player.max_sharing)
+        hearing = Hearing(belief, player.nodes, player.max_sharing)
+        if not all(self._absent(k, heard, hearing) for k in heard.keys() - payloads.keys()):
             return None
-        return Leader(leader, hearing, manner, self._wary)
+        if not self._all_would_hear(hearing):
+            return None
+        uneven = belief.uneven or belief.lacks_partners
+        detail = uneven and player.max_sharing > 1 and PartnerForm(player, by_channel=True).fits
+        return Leader(player.id, hearing, attempt.manner, self.wary, detail)
+
+    def _all_would_hear(self, hearing: Hearing) -> bool:
+        attempt, belief = self.attempt, hearing.belief
+        overloads = not any(sketch.means[-1].any() for sketch in belief.sketches.values())
+        loud = overloads and attempt.manner.floor is Floor.FULL
+        if belief.lacks_partners and not (loud or attempt.number):
+            return False  # the next attempt will tell how loud the leader is
+        slowest = (attempt.manner.pace + attempt.seat_manner.pace) / 2
+        return all(
+            hearing.pace_hopping(attempt.manner, attempt.leader, member) <= slowest
+            for member in belief.members
+            if member != attempt.leader
+        )
 
     def _absent(self, follower: int, heard: Mapping[int, Heard], hearing: Hearing) -> bool:
         """Whether a follower that was not understood is not there at all, or bothers nobody."""
-        sketches, leader = hearing.belief.sketches, self._leader
-        if sketches[leader].kept:
+        sketches, leader = hearing.belief.sketches, self.attempt.leader
+        if sketches[leader].partners:
             return not any(sketch.feels(follower) for sketch in sketches.values())
 
         def drop(speaker: int) -> float:
-            company = hearing.company_on_floor(self._manner, speaker, leader)
+            company = hearing.company_on_floor(self.attempt.manner, speaker, leader)
             return heard[speaker].drop(hearing.means(leader, company))
 
         usual = median(map(drop, heard.keys() & sketches.keys()))
-        return self._number > 0 and drop(follower) < usual / 2
+        return self.attempt.number > 0 and drop(follower) < usual / 2

@@ -19,6 +19,7 @@ class Seat:
     home: int
     leader_home: int
     manner: Manner
+    detail: bool  # the term starts by measuring each partner on each channel
     ease: int  # paces by which orders to this member are faster than the manner
 
 
@@ -44,15 +45,15 @@ class Wording:
     def __init__(self, channels: int, meeting: Manner) -> None:
         self._channels = channels
         self._manners = meeting.sequels()
-        self.seat_sizes = [channels, channels, len(self._manners), len(EASES)]
+        self.seat_sizes = [channels, channels, len(self._manners), 2, len(EASES)]
 
     def pack_seat(self, seat: Seat) -> int:
         manner, ease = self._manners.index(seat.manner), EASES.index(seat.ease)
-        return pack([seat.home, seat.leader_home, manner, ease], self.seat_sizes)
+        return pack([seat.home, seat.leader_home, manner, seat.detail, ease], self.seat_sizes)
 
     def unpack_seat(self, payload: int) -> Seat:
-        home, leader_home, manner, ease = unpack(payload, self.seat_sizes)
-        return Seat(home, leader_home, self._manners[manner], EASES[ease])
+        home, leader_home, manner, detail, ease = unpack(payload, self.seat_sizes)
+        return Seat(home, leader_home, self._manners[manner], bool(detail), EASES[ease])
 
     def order_sizes(self, trials: int) -> list[int]:
         lengths = LENGTHS if trials else 1

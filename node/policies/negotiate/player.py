@@ -6,6 +6,7 @@ from typing import TypeVar
 from node.policy import Dwell, Meanwhile, Node, Phase, Result
 
 EXPLORE, SIGNAL, EXPLOIT = "explore", "signal", "exploit"
+DECODING_SLOTS = 4  # to read one message
 OUTAGE_SLOTS = 128  # after missing this many in a row, a node cannot trust its agreements
 
 Outcome = TypeVar("Outcome")
@@ -13,6 +14,10 @@ Outcome = TypeVar("Outcome")
 
 class Trouble(Exception):
     """The agreement no longer holds for this node, and the others may not know."""
+
+
+class Garbled(Trouble):
+    """A message that was due could not be understood."""
 
 
 class Knock(Exception):

@@ -43,6 +43,7 @@ class Survey:
     totals: Floats
     squares: Floats
     zeros: Floats
+    max_sharing: int
     with_partner: Floats  # [partner][slots, total][channel]
 
     @cached_property
@@ -75,12 +76,20 @@ class Survey:
         return np.asarray(steady * (self.zeros[:, 0].sum(axis=0) < self.counts[0] / 8), np.float64)
 
     @cached_property
-    def felt_nobody(self) -> bool:
-        """Whether it is sure that sharing, with however many, cost the node next to nothing."""
+    def overloads(self) -> bool:
+        """Whether one sharer too many left nothing, in some pass in which all turned up."""
+        zeros, slots = (
+            each[:, self.max_sharing :].sum(axis=(1, 2)) for each in (self.zeros, self.slots)
+        )
+        return bool((3 * zeros > 2 * slots).any())
+
+    @cached_property
+    def loss(self) -> tuple[float, float]:
+        """The share of its rate that a partner costs the node, and the standard error of that."""
         alone, shared = self.means[:2]
         noise = variance_of(alone, self.dispersion) * (1 / self.counts[0] + 1 / self.counts[1])
-        lost = (alone - shared).sum() + math.sqrt(noise.sum())
-        return bool(lost <= 0.05 * alone.sum() and self.means[-1].sum() >= alone.sum() / 2)
+        whole = max(float(alone.sum()), 1e-9)
+        return 1 - float(shared.sum()) / whole, math.sqrt(noise.sum()) / whole
 
     @cached_property
     def uneven(self) -> bool:
@@ -117,7 +126,14 @@ def survey(player: Player, effort: Effort) -> Phase[Survey]:
                 sums[:, turn, len(group) - 1] += by_channel
             if len(group) == 2:
                 with_partner[sum(group) - player.id] += by_channel[:2]
-    return Survey(effort, sums[0], sums[1], sums[2], sums[3], with_partner)
+    return Survey(effort, sums[0], sums[1], sums[2], sums[3], player.max_sharing, with_partner)
+
+
+def survey_slots(player: Player, effort: Effort) -> int:
+    sweeps = (
+        passes * len(_sweeps(player, size, 0)) for size, passes in enumerate(effort.passes, 1)
+    )
+    return sum(sweeps) * player.channels * effort.step_slots
 
 
 def _sweeps(player: Player, size: int, turn: int) -> list[tuple[int, list[int]]]:

@@ -34,8 +34,12 @@ def talk(
     upward: bool,
     symbols: int,
     messages: Mapping[int, Message],
+    sweeps: int = 1,
 ) -> Phase[dict[int, Heard]]:
-    """Every follower has a turn of `symbols`. Messages, and what was heard, are by follower."""
+    """Every follower has a turn of `symbols`. Messages, and what was heard, are by follower.
+
+    A floor that hops makes this many `sweeps` a turn, so that a short message meets every channel.
+    """
     heard = {}
     for follower in range(player.nodes):
         if follower == leader:
@@ -46,7 +50,8 @@ def talk(
             floor = np.full(symbols, message.listener_home if message else _SILENT)
             seats = np.full(symbols, player.channel)
         else:
-            floor = (np.arange(symbols) * player.channels // symbols + follower) % player.channels
+            hops = min(sweeps * player.channels, symbols)
+            floor = (np.arange(symbols) * hops // symbols + follower) % player.channels
             seats = _seats_around(floor, player, manner, speaker, listener)
         if player.id == listener:
             dwells = [Dwell(seat, manner.symbol_slots, SIGNAL) for seat in seats.tolist()]

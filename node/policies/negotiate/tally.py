@@ -23,7 +23,11 @@ class Tally:
 
     def halve(self) -> None:
         share = (self.slots // 2) / max(self.slots, 1)
-        self.slots, self.total, self.squares = self.slots // 2, self.total * share, self.squares * share
+        self.slots, self.total, self.squares = (
+            self.slots // 2,
+            self.total * share,
+            self.squares * share,
+        )
 
     @property
     def mean(self) -> float:

@@ -4,8 +4,14 @@ Meetings in quick succession mean that they do not help: the channels flicker, o
 upsetting each other. Each one doubles the patience, so that their share of the time dies away.
 """
 
-from node.policies.negotiate.door import power_of_two
+import math
 
+from node.policies.negotiate.programme import MANNERS
+from node.policies.negotiate.survey import ERRATIC, Survey
+
+_FAILURES_AS_MINORITY = 2
+_WAIT_PATIENCES = 8  # from one meeting to the next that this node calls
+_LEAST_LOSS = 0.05
 
 
 class Temper:
@@ -13,8 +19,9 @@ class Temper:
         self.patience = 0  # slots that a change must last
         self.failures = 0  # meetings in a row that left this node out
         self.garbled = 0  # agreements that ended because it could not understand a message
-        self.erratic = True  # until one survey shows otherwise: other nodes only add noise
-        self.overloads = False  # it has seen one sharer too many earn exactly nothing
+        self._overloads = False  # it has seen one sharer too many earn nothing
+        self._dispersion = math.inf  # the lowest so far, since other nodes only add noise
+        self._usual_loss = 0.0
         self.retry_slot = 0
         self._calm_from = 0
 
@@ -23,22 +30,44 @@ class Temper:
         return self.garbled > 1
 
     @property
-    def attempts(self) -> int:
-        """A meeting that fails is cut short, and the next may go on for longer."""
-        return (6 if self.erratic else 4 if self.overloads else 3) + self.failures
+    def usual_attempts(self) -> int:
+        return 6 if ERRATIC <= self._dispersion < math.inf else 4
 
-    def note_meeting(self, start: int, end: int, look: int, *, agreed: bool, away: bool) -> None:
+    @property
+    def attempts(self) -> int:
+        """The first failure may be bad luck. After it, each meeting may go on for longer."""
+        hopeless = self.usual_attempts == 4 and not self._overloads  # the fourth needs overloads
+        more = self.failures if hopeless else max(self.failures - 1, 0)
+        return min(self.usual_attempts - hopeless + more, len(MANNERS))
+
+    def note_survey(self, seen: Survey) -> None:
+        self._dispersion = min(self._dispersion, seen.dispersion)
+        self._overloads |= seen.overloads
+        loss, error = seen.loss
+        self._usual_loss = max(self._usual_loss, loss - error)
+
+    def finds_nobody_in(self, seen: Survey) -> bool:
+        """Whether sharing makes no difference or, the first times, most nodes have stayed away.
+
+        A minority that went on meeting would only upset the rest.
+        """
+        loss, error = seen.loss
+        expected = self._usual_loss / 2 if self.failures < _FAILURES_AS_MINORITY else 0
+        return loss + 1.5 * error < max(expected, _LEAST_LOSS)
+
+    def note_meeting(self, start: int, cycle: int, *, agreed: bool, away: bool) -> None:
+        self.failures = 0 if agreed or away else self.failures + 1
         if away:  # its own fault, and soon mended
-            self.patience = self.failures = 0
-            return
-        self.failures = 0 if agreed else self.failures + 1
-        if start < self._calm_from:
-            self.patience = max(2 * self.patience, look)
-        else:
-            self.patience //= 4
-        self._calm_from = end + 4 * (end - start + look + self.patience)
+            self.patience = 0
+        elif agreed:
+            soon = start < self._calm_from
+            self.patience = max(2 * self.patience, cycle // 4) if soon else self.patience // 4
+            self._calm_from = start + 3 * cycle + 2 * _WAIT_PATIENCES * self.patience
         # A round slot, so that nodes that were left out together return together without a word.
         # With overloads to signal by, a failure is bad luck; without, it is likely to recur.
-        doublings = min(self.failures, 32) + (0 if self.overloads else 2)
-        grid = power_of_two(max(end - start, look) << doublings)
-        self.retry_slot = (end + grid // 2) // grid * grid + grid
+        doublings = self.failures - 1 if self._overloads else self.failures + 2
+        grid = cycle << max(doublings, 0)
+        after_failure = (start + grid // 2) // grid * grid + grid
+        self.retry_slot = (
+            after_failure if self.failures else start + _WAIT_PATIENCES * self.patience
+        )

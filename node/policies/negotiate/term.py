@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from node.policies.negotiate.code import Frame
+from node.policies.negotiate.detail import share_detail
 from node.policies.negotiate.heard import Heard
 from node.policies.negotiate.manner import Floor
-from node.policies.negotiate.meeting import DECODING_SLOTS, Agreement
+from node.policies.negotiate.meeting import Agreement
 from node.policies.negotiate.orders import (
     Order,
     Seat,
@@ -19,7 +20,7 @@ from node.policies.negotiate.orders import (
     report_sizes,
     unpack_report,
 )
-from node.policies.negotiate.player import EXPLOIT, EXPLORE, Player, Trouble
+from node.policies.negotiate.player import DECODING_SLOTS, EXPLOIT, EXPLORE, Garbled, Player
 from node.policies.negotiate.talk import Message, talk
 from node.policies.negotiate.tally import Tally
 from node.policies.negotiate.watch import Watch
@@ -29,15 +30,13 @@ _FIRST_TRIAL_BITS = 64  # where talk is slow, rewards are noisy, and trials must
 _GROWTH, _HURRIED_GROWTH = 16, 2
 _PERHAPS_SPOKEN_TO, _SPOKEN_TO = 2.5, 4.5  # standard errors between a turn and the usual rate
 _UNMISTAKABLE_BITS = 10
-
-
-class Garbled(Trouble):
-    """A message that was due could not be understood."""
+_SWEEPS = 6
 
 
 class Term:
     def __init__(self, player: Player, agreement: Agreement, watch: Watch) -> None:
         self._player = player
+        self._agreement = agreement
         self._leader = agreement.leader
         self._leading = agreement.leading
         self._seat = agreement.seat
@@ -48,6 +47,8 @@ class Term:
         self._most_trials = most_trials(player)
 
     def run(self) -> Plan:
+        if self._seat.detail:
+            yield from share_detail(self._player, self._agreement)
         trial_slots = round(self._seat.manner.slots_per_bit * _FIRST_TRIAL_BITS)
         short = long = trial_slots * self._most_trials
         while True:
@@ -66,6 +67,7 @@ class Term:
             self._seat.manner,
             self._leader,
             upward=False,
+            sweeps=_SWEEPS,
             symbols=self._order_frame(self._most_trials, 0).symbols,
         )
         thinking = Dwell(player.channel, player.solve_slots * (self._most_trials + 1), EXPLOIT)
@@ -115,6 +117,7 @@ class Term:
         return self._wording.unpack_order(readings[trials].payload, trials)
 
     def _carry_out(self, order: Order | None, slots: int) -> Phase[list[float]]:
+        self._watch.start_round(slots)
         if order is None:
             yield from self._watch.hold(self._seat.home, slots, EXPLOIT, afresh=False)
             return []
@@ -139,7 +142,13 @@ class Term:
             messages[player.id] = Message(payload, frame, order.seat.leader_home)
         symbols = self._report_frame(longest, slots).symbols
         heard = yield from talk(
-            player, manner, self._leader, upward=True, symbols=symbols, messages=messages
+            player,
+            manner,
+            self._leader,
+            upward=True,
+            symbols=symbols,
+            messages=messages,
+            sweeps=_SWEEPS,
         )
         decoding = Dwell(player.channel, DECODING_SLOTS * player.nodes, EXPLOIT)
         learn = partial(self._learn, orders, heard, means, slots)

@@ -10,12 +10,16 @@ _CERTAIN = 5.0  # standard errors, for a change
 _SUSPICIOUS = 1.5  # and for the opening of a knock
 
 
-def listen(player: Player, door: Door, channel: int, most: int, phase: str) -> Phase[list[Result]]:
-    """Stay until the channel's next knock is over, or for a look of `most` slots at most. Raises `Knock`."""
-    cycle = door.next_cycle(channel)
+def listen(
+    player: Player, door: Door, channel: int, look: int, heeded: range, phase: str
+) -> Phase[list[Result]]:
+    """Stay for about `look` slots, and no further than `heeded` goes. Raises `Knock`.
+
+    A cycle's knocks count only if they start within `heeded`.
+    """
+    cycle, most = door.next_cycle(channel), heeded.stop - player.slot
     wait = cycle.knock_on(channel) - player.slot
-    look = door.look_slots(player.slot)
-    if wait + cycle.knock_slots > most or wait > look:
+    if cycle.knock_on(0) not in heeded or wait + cycle.knock_slots > most or wait > look:
         return list((yield from player.play([Dwell(channel, min(most, look), phase)])))
     half = Dwell(channel, OPENING_CHIPS * cycle.chip_slots, phase)
     dwells = [Dwell(channel, wait, phase), half, half] if wait else [half, half]
@@ -65,19 +69,33 @@ class Watch:
         self._door = door
         self._audit = audit
         self._change = change
+        self._round_left = self._heeds_from = 0
+
+    def start_round(self, slots: int) -> None:
+        """Knocks are heeded only where all members can hear them, or a meeting would split them.
+
+        That leaves out the talks, and the start of a round, where the short trials are.
+        """
+        self._round_left = slots
+        self._heeds_from = self._player.slot + self._door.look_slots(self._player.slot)
 
     def hold(self, channel: int, slots: int, phase: str, *, afresh: bool) -> Phase[float]:
         """Returns the mean reward. `afresh` says that the rate may differ from the last hold's."""
-        player, audit, earned = self._player, self._audit, Tally()
+        player, door, audit, earned = self._player, self._door, self._audit, Tally()
         if afresh:
             self._change.forget()
         while slots:
             if not audit.slots_left:
-                yield from audit.run()
-            start, most = player.slot, min(slots, audit.slots_left)
-            results = yield from listen(player, self._door, channel, most, phase)
+                yield from audit.run(door.cycle(player.slot))
+            start, stop = player.slot, player.slot + min(slots, audit.slots_left)
+            cut_short = door.next_cycle(channel).end > start + self._round_left
+            heeded = range(stop if cut_short else self._heeds_from, stop)
+            results = yield from listen(
+                player, door, channel, door.look_slots(start), heeded, phase
+            )
             slots -= player.slot - start
             audit.slots_left -= player.slot - start
+            self._round_left -= player.slot - start
             if self._change.seen_in(results) or player.was_away:
                 raise Trouble
             for result in results:
