@@ -29,7 +29,7 @@ class RunSummary:
     optimal_rate: float | None
     regret_by_phase: dict[str, float] | None
     missed_by_reason: dict[str, int]
-    settled_slot: int | None  # None if it had not settled when the last tenth began
+    settled_slot: int | None  # None if it did not settle before the last tenth
     fairness: float | None  # Jain's index of the nodes' rewards; None if nobody earned any
 
     @property
@@ -140,4 +140,4 @@ def _settled_slot(history: History, final: Sequence[int]) -> int | None:
     slots_away = np.append(0, np.cumsum(returns[1:] - np.maximum(starts[order], returns[:-1])))
     # This walk gains 1 in a slot at home and loses 9 in one away; it never again sinks so low.
     settled = int(returns[np.argmin(returns - 10 * slots_away)])
-    return settled if settled <= history.last_tenth else None
+    return settled if settled < max(1, history.last_tenth) else None

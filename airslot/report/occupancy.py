@@ -58,8 +58,8 @@ def _crowd_figure(series: Series) -> Figure:
     heights_in = [max(1.3, min(5.4, _LABEL_IN * channels)), min(2.0, 1 + nodes / 40)]
     figure = style.new_figure(sum(heights_in) + 1.8)
     by_channel, by_node = figure.subplots(2, 2, sharey="row", height_ratios=heights_in)
-    crowding = LinearSegmentedColormap.from_list("crowding", ["white", "#8CC2E6", "#08417A"])
-    crowding.set_over("#E69F00")
+    blues = LinearSegmentedColormap.from_list("crowding", ["white", "#8CC2E6", "#08417A"])
+    crowding = blues.with_extremes(over="#E69F00")
     each_channel = BoundaryNorm(np.arange(channels + 1) - 0.5, max(channels, 256))
     viridis = colormaps["viridis"].resampled(max(channels, 256))
     for (upper, edges), (lower, _) in zip(

@@ -100,7 +100,7 @@ def _trials(played: Sequence[Series]) -> Iterator[Section]:
 def _regret(played: Sequence[Series]) -> Section | None:
     if not any(series.has_regret for series in played):
         return None
-    caption = "The optimum less the true mean reward of the channels played, summed over slots."
+    caption = "The optimum less the mean reward of the channels played, summed over slots."
     plate = Plate("regret", over_time.regret_figure(played), caption + _bands(played))
     return Section("Regret over time", [plate], answer.regret_table(played))
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 from rich.console import Console
 
-from airslot.live import frame, line
+from airslot.live import frame, line, run_view
 from airslot.record.collector import NodeStatus
 from airslot.running import Progress
 from airslot.watch import Watch
@@ -74,10 +74,17 @@ def test_a_large_network_fits_the_screen_with_its_troubles_in_sight(nodes):
     assert nodes != 64 or sum(text.count("0.50") for text in lines) >= 64
 
 
-@pytest.mark.parametrize("terminal", [True, False])
-def test_a_run_redraws_only_on_a_terminal_and_names_stay_text(airslot_process, tmp_path, terminal):
+def test_a_log_gets_a_plain_line_at_once_when_health_changes(capsys):
+    with run_view() as show:
+        show(progress(10, 10, setup=REAL_TIME.with_changes({"name": HOSTILE}), missed=1))
+    [written] = capsys.readouterr().err.splitlines()
+    assert written.startswith(f"{SHOWN}: magesh-veeravalli: slot 10 of 1,000")
+    assert written.isprintable()
+
+
+def test_a_run_draws_on_a_terminal_and_names_stay_text(airslot_process, tmp_path):
     tables = two_links(name=HOSTILE, slots=300, policy={"name": "fixed"})
-    reading, writing = pty.openpty() if terminal else os.pipe()
+    reading, writing = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100", "LINES": "30"}
     file = write_experiment(tmp_path / "e.toml", tables)
     process = airslot_process("run", file, stdout=writing, stderr=writing, env=environment)
@@ -93,5 +100,5 @@ def test_a_run_redraws_only_on_a_terminal_and_names_stay_text(airslot_process, t
     assert f"{SHOWN} (emulator)" in text
     assert "slot 300 of 300 (100%), play" in text
     assert "\x07" not in text
-    assert ("\x1b[" in text, "clock offset" in text) == (terminal, terminal)
-    assert text.count("\x1b[?25l") == text.count("\x1b[?25h")  # the cursor is given back
+    assert "clock offset" in text
+    assert text.count("\x1b[?25l") == text.count("\x1b[?25h") == 1  # the cursor is given back

@@ -31,10 +31,10 @@ def test_hopping_and_silence_never_settle():
     assert summary_of([(None, 100)]).settled_slot is None
 
 
-DWELLS = st.lists(st.tuples(st.sampled_from([0, 0, 0, 1, None]), st.integers(1, 40)), min_size=1)
+DWELL = st.tuples(st.sampled_from([0, 0, 0, 1, None]), st.integers(1, 40))
 
 
-@given(st.lists(DWELLS, min_size=1, max_size=3))
+@given(st.lists(st.lists(DWELL, min_size=1, max_size=10), min_size=1, max_size=3))
 def test_it_matches_the_definition_slot_by_slot(nodes):
     result = summary_of(*nodes)
     by_slot = [[channel for channel, slots in dwells for _ in range(slots)] for dwells in nodes]
@@ -48,7 +48,7 @@ def test_it_matches_the_definition_slot_by_slot(nodes):
         return True
 
     last_tenth = len(home) - max(1, len(home) // 10)
-    expected = next((slot for slot in range(last_tenth + 1) if holds_from(slot)), None)
+    expected = next((slot for slot in range(max(1, last_tenth)) if holds_from(slot)), None)
     silent = set(result.final_channels) == {None}
     assert result.settled_slot == (None if silent else expected)
 

@@ -161,8 +161,8 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_files_gives_the_same_tables
 def test_an_interrupted_sweep_resumes_and_listens_only_on_loopback(
     local, gate, airslot_process, airslot_cli, tmp_path
 ):
-    arguments = "sweep", write_project(tmp_path / "project"), "--out", "out", "--workers", 2
-    process = airslot_process(*arguments, start_new_session=True)
+    arguments = "sweep", write_project(tmp_path / "project"), "--out", "out", "--workers"
+    process = airslot_process(*arguments, 2, start_new_session=True)
     wait_until(lambda: len(list(gate.glob("*.held"))) == 2 and stored(tmp_path / "out"))
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
     sockets = [socket for member in family for socket in member.net_connections()]
@@ -174,7 +174,7 @@ def test_an_interrupted_sweep_resumes_and_listens_only_on_loopback(
     assert not any(psutil.pid_exists(int(held.stem)) for held in gate.glob("*.held"))
     kept, begun = stored(tmp_path / "out"), len(list(gate.glob("*.run")))
     (gate / "closed").unlink()
-    assert f"12 runs, {kept} of them done earlier" in airslot_cli(*arguments).stdout
+    assert f"12 runs, {kept} of them done earlier" in airslot_cli(*arguments, 1).stdout
     assert len(list(gate.glob("*.run"))) == begun + 12 - kept
     assert tables_in(tmp_path / "out") == local[2]
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import airslot
+from airslot.record import RecordWriter
 from airslot.report import page, write_report
 from airslot.report.style import paper_style
 from airslot.trial import plan_trial
@@ -91,9 +93,18 @@ def assert_legible(figure):
     assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 6
 
 
-def on_air(tmp_path, **changes):
-    changes = {"slots": 48, "policy.plays": 4, "policy.c3": 4, "policy.t0": 2, **changes}
-    return airslot.run(airslot.load_example("air-3-links").with_changes(changes), "air", tmp_path)
+@pytest.fixture(scope="module")
+def on_air(tmp_path_factory):
+    """A short run through GNU Radio, with a made-up survey."""
+    folder = tmp_path_factory.mktemp("air")
+    cells = itertools.product(range(3), range(3), (1, 2))
+    rows = [f"{k},{m},{n},{(0.9 - 0.1 * abs(k - m)) / n}\n" for k, m, n in cells]
+    (folder / "survey.csv").write_text("node,channel,sharers,mean\n" + "".join(rows))
+    policy = {"name": "random", "dwell_slots": 4}
+    tables = {"network": {"nodes": 3, "channels": 3, "max_sharing": 2}, "policy": policy}
+    tables |= {"name": "air", "slots": 48, "radio": {"survey": "survey.csv"}}
+    airslot.run(airslot.Experiment.from_dict(tables, folder), "air", folder)
+    return airslot.open_record(folder)
 
 
 def test_a_paper_run_of_21_million_slots_opens_with_the_answer_in_under_3_mb(opened, tmp_path):
@@ -135,19 +146,21 @@ def test_64_nodes_stay_legible(opened, tmp_path):
     assert figures == ["regret", *COMMON, "missed"]
 
 
-def test_an_air_run_with_a_survey_calls_its_regret_an_estimate(opened, tmp_path):
-    cells = itertools.product(range(3), range(3), (1, 2))
-    rows = [f"{k},{m},{n},{(0.9 - 0.1 * abs(k - m)) / n}\n" for k, m, n in cells]
-    (tmp_path / "survey.csv").write_text("node,channel,sharers,mean\n" + "".join(rows))
-    on_air(tmp_path / "out", **{"radio.survey": str(tmp_path / "survey.csv")})
-    answer, figures = opened(tmp_path / "out")
+def test_an_air_run_with_a_survey_calls_its_regret_an_estimate(opened, on_air):
+    answer, figures = opened(on_air.path.parent)
     assert "of the estimated optimum" in answer
     assert "The optimum and regret are estimates" in answer
     assert figures == ["regret", *COMMON]
 
 
-def test_a_run_with_no_known_means_shows_throughput_and_no_regret(opened, tmp_path):
-    [result] = on_air(tmp_path).runs
+def test_a_run_with_no_known_means_shows_throughput_and_no_regret(opened, on_air, tmp_path):
+    unsurveyed = on_air.experiment.with_changes({"radio.survey": None})
+    with closing(RecordWriter.create(tmp_path, unsurveyed, "air")) as copy:
+        copy.begin_run(0, 0)
+        for node in range(3):
+            copy.add_spans(0, node, [row for batch in on_air.rows(0, node) for row in batch])
+        copy.end_run(0, "complete")
+    [result] = on_air.summary().runs
     answer, figures = opened(tmp_path)
     assert f"{result.total_reward / 48:.3f} a slot" in answer
     assert "The true means are not known" in answer
