@@ -1,6 +1,7 @@
 """Turns a message into symbols, and noisy symbols back into the message or nothing.
 
 The code is convolutional and tail-biting, with a memory of 6, punctured or repeated to any length.
+A frame with one symbol a bit is sent as it is.
 """
 
 import math
@@ -43,8 +44,10 @@ class Reading(NamedTuple):
 def encode(payload: int, frame: Frame) -> Integers:
     word = payload << frame.check_bits | _checksum(payload, frame)
     bits = np.array([word >> place & 1 for place in range(frame.bits)])
-    registers = sum(np.roll(bits, age) << age for age in range(_MEMORY + 1))
     steps, generators, mask = _layout(frame.bits, frame.symbols)
+    if frame.symbols == frame.bits:
+        return np.asarray(bits[steps] ^ mask)
+    registers = sum(np.roll(bits, age) << age for age in range(_MEMORY + 1))
     return np.asarray(_OUTPUTS[generators, np.asarray(registers)[steps]] ^ mask)
 
 
@@ -53,7 +56,11 @@ def decode(evidence: Floats, frame: Frame) -> Reading | None:
     steps, generators, mask = _layout(frame.bits, frame.symbols)
     by_step = np.zeros((frame.bits, len(_GENERATORS)))
     np.add.at(by_step, (steps, generators), evidence * (1 - 2 * mask))
-    payload, check = divmod(_likeliest_word(by_step @ _OUTPUTS), 1 << frame.check_bits)
+    if frame.symbols == frame.bits:
+        word = sum(1 << step for step in np.flatnonzero(by_step[:, 0] > 0).tolist())
+    else:
+        word = _likeliest_word(by_step @ _OUTPUTS)
+    payload, check = divmod(word, 1 << frame.check_bits)
     if check != _checksum(payload, frame):
         return None
     # A short checksum passes noise now and then, so the word must also explain what was heard.

@@ -14,6 +14,8 @@ from node.policies.negotiate.partners import Partners
 from node.policies.negotiate.seating import best_seating, rivals_of
 from node.policies.negotiate.sketch import Sketch
 
+_LEAST_CAUTION = 2.2  # standard errors by which each cell may be off
+_CAUTIOUS_AGE = 2000  # slots; the caution is the root of the log of the age in these
 _TALK_BITS = 25  # about what a member's share of a round's talk costs, in bits at full reward
 
 
@@ -51,7 +53,7 @@ class Leader:
         self._homes = best_seating(belief, former)
         self._manner = self._best_manner(manner)
         talk_cost = _TALK_BITS * self._manner.slots_per_bit
-        caution = math.sqrt(max(math.log((age + 1) / 2000), 5))
+        caution = math.sqrt(max(math.log((age + 1) / _CAUTIOUS_AGE), _LEAST_CAUTION**2))
         found = rivals_of(belief, self._homes, caution, talk_cost / (16 * long))
         self._rivals = sorted(islice(found, most_trials), key=belief.rate, reverse=True)
         hurry = len(self._rivals) == most_trials or self._unheard

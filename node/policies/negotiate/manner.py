@@ -8,6 +8,7 @@ from enum import Enum
 from node.policies.negotiate.code import Frame
 from node.policies.negotiate.fields import bits_for
 
+_BASE_SLOTS_PER_BIT = 1.25
 _SYMBOLS_PER_BIT = 8  # past this, longer symbols do as well as more of them, in fewer dwells
 
 
@@ -51,8 +52,9 @@ class Manner:
 
 
 def slots_per_bit(pace: float) -> float:
-    return float(1.25 * 2 ** (pace / 2))
+    """Pace 0 has no room for a code, so it needs a channel that makes no mistakes."""
+    return float(_BASE_SLOTS_PER_BIT * 2 ** (pace / 2)) if pace else 1.0
 
 
 def pace_of(slots: float) -> float:
-    return 2 * math.log2(slots / slots_per_bit(0))
+    return 2 * math.log2(slots / _BASE_SLOTS_PER_BIT)

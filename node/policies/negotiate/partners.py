@@ -48,6 +48,6 @@ class PartnerForm:
     ) -> Partners:
         kept = np.ones(len(alone)) - (levels.reshape(-1, self._columns) / (_STEPS - 1)) ** 2
         others = [other for other in range(self._nodes) if other != node]
-        noise = variance_of(0.75 * alone, dispersion) * len(others) / effort.samples(2)
-        variance = noise if self._columns == len(alone) else noise + (_SELECTIVITY * alone) ** 2
+        noise: Floats = variance_of(0.75 * alone, dispersion) * len(others) / effort.samples(2)
+        variance = noise if self._columns == len(alone) else noise + np.square(_SELECTIVITY * alone)
         return Partners(dict(zip(others, kept, strict=True)), noise, variance)

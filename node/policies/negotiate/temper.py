@@ -21,6 +21,7 @@ class Temper:
         self.garbled = 0  # agreements that ended because it could not understand a message
         self._overloads = False  # it has seen one sharer too many earn nothing
         self._dispersion = math.inf  # the lowest so far, since other nodes only add noise
+        self._uneven = False
         self._usual_loss = 0.0
         self.retry_slot = 0
         self._calm_from = 0
@@ -36,13 +37,15 @@ class Temper:
     @property
     def attempts(self) -> int:
         """The first failure may be bad luck. After it, each meeting may go on for longer."""
-        hopeless = self.usual_attempts == 4 and not self._overloads  # the fourth needs overloads
+        # With no overload to signal by, a fourth attempt is rarely slow enough for a far partner.
+        hopeless = self.usual_attempts == 4 and self._uneven and not self._overloads
         more = self.failures if hopeless else max(self.failures - 1, 0)
         return min(self.usual_attempts - hopeless + more, len(MANNERS))
 
     def note_survey(self, seen: Survey) -> None:
         self._dispersion = min(self._dispersion, seen.dispersion)
         self._overloads |= seen.overloads
+        self._uneven |= seen.uneven
         loss, error = seen.loss
         self._usual_loss = max(self._usual_loss, loss - error)
 
