@@ -30,7 +30,7 @@ _FOREVER = 1 << 62
 def negotiate(
     node: Node,
     *,
-    watch_slots: Slots = 16384,
+    watch_slots: Slots = 32768,
     audit_slots: Slots | None = None,
     solve_slots: Slots | None = None,
     tolerance: Annotated[float, Interval(ge=0, le=1)] = 0.08,

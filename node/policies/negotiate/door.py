@@ -18,7 +18,7 @@ from node.policy import Dwell, Phase, Plan
 _PATTERN = shuffled(32, 3) % 2
 OPENING_CHIPS = 8  # away for this many, then there for as many
 _KNOCK_CHIPS = 2 * OPENING_CHIPS + len(_PATTERN)
-_LEAST_CHIP_SLOTS, _MOST_CHIP_SLOTS = 2, 32
+_LEAST_CHIP_SLOTS, _USUAL_CHIP_SLOTS, _MOST_CHIP_SLOTS = 2, 8, 32
 _ROOM = 6  # a cycle is at least this many times as long as its knocks
 _FIRST_LOOK_SLOTS = 512
 _LOOKS_PER_AGE = 64
@@ -66,7 +66,9 @@ class Door:
 
     def cycle(self, slot: int) -> Cycle:
         slots = max(self.look_slots(slot), self._shortest_cycle)
-        chip_slots = min(slots // (_ROOM * self._round_chips), _MOST_CHIP_SLOTS)
+        room = _ROOM * self._round_chips
+        chip_slots = max(min(slots // room, _USUAL_CHIP_SLOTS), self._shortest_cycle // room)
+        chip_slots = min(chip_slots, _MOST_CHIP_SLOTS)
         return Cycle(slot - slot % slots, slots, chip_slots, self._player.channels)
 
     def next_cycle(self, channel: int) -> Cycle:

@@ -16,6 +16,7 @@ from node.policies.negotiate.sketch import Sketch
 
 _LEAST_CAUTION = 2.2  # standard errors by which each cell may be off
 _CAUTIOUS_AGE = 2000  # slots; the caution is the root of the log of the age in these
+_LOSS_AT_HOME = 0.25  # a slot: most of a talk at home is silence
 _TALK_BITS = 25  # about what a member's share of a round's talk costs, in bits at full reward
 
 
@@ -121,8 +122,20 @@ class Leader:
             for floor, manner in {manner.floor: manner for manner in self._manners}.items()
         }
         usable = [manner for manner in self._manners if manner.pace >= needed[manner.floor]]
-        best = min(usable, key=_cost, default=self._manners[-1])
-        return current if current in usable and _cost(current) <= _cost(best) + 2 else best
+        best = min(usable, key=self._cost, default=self._manners[-1])
+        return (
+            current if current in usable and self._cost(current) <= 2 * self._cost(best) else best
+        )
+
+    def _cost(self, manner: Manner) -> float:
+        """Roughly the reward lost for each bit that a talk has room for."""
+        if manner.floor is Floor.HOME:
+            return _LOSS_AT_HOME * manner.slots_per_bit
+        belief, members = self._belief, len(self._homes)
+        sharers = math.ceil(members / belief.channels)
+        hopping = sum(sketch.means[sharers - 1].mean() for sketch in belief.sketches.values())
+        loss = belief.rate(self._homes) - hopping + 2 * hopping / members  # two are on the floor
+        return float(max(loss, _LOSS_AT_HOME) * manner.slots_per_bit)
 
     def _pace_needed(self, manner: Manner, speaker: int, listener: int) -> float:
         if manner.floor is Floor.HOME and self._detail and self._belief.lacks_partners:
@@ -132,8 +145,3 @@ class Leader:
         else:
             pace = self._hearing.pace_hopping(manner, speaker, listener)
         return max(pace, 1) + self._extra_pace
-
-
-def _cost(manner: Manner) -> int:
-    """Away from home everybody loses all the time, which is worth about seven paces."""
-    return manner.pace + 7 * (manner.floor is not Floor.HOME)

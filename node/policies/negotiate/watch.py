@@ -7,7 +7,7 @@ from node.policies.negotiate.tally import Tally
 from node.policy import Dwell, Phase, Result
 
 _CERTAIN = 5.0  # standard errors, for a change
-_SUSPICIOUS = 1.5  # and for the opening of a knock
+_SUSPICIOUS = 2.0  # and for the opening of a knock
 
 
 def listen(
