@@ -14,18 +14,19 @@ from airslot.survey import as_csv, plan_survey, survey_cells
 
 LIMIT = 0.05
 APART, SHARING = {"name": "fixed", "channels": [1, 0, 2]}, {"name": "fixed", "channels": [0, 0, 1]}
-LEARNERS = [{"name": "selfish-ucb"}, {"name": "negotiate"}]
+RANDOM, SELFISH, NEGOTIATE = ({"name": name} for name in ("random", "selfish-ucb", "negotiate"))
+SHORT, LONG = 3000, 20_000  # slots; negotiate spends much of a short run signalling
 # Each site's changes to `air-3-links`, and the policies that a table can describe there.
 SITES = {
-    "air-3-links": ({}, [APART, *LEARNERS]),
-    "the same, surveyed up to three sharers": ({"network.max_sharing": 3}, [{"name": "random"}]),
+    "air-3-links": ({}, [(APART, SHORT), (SELFISH, SHORT), (NEGOTIATE, LONG)]),
+    "the same, surveyed up to three sharers": ({"network.max_sharing": 3}, [(RANDOM, SHORT)]),
     "equally strong links on two channels": (
         {"network.channels": 2, "radio.air.gain_db": [[-24, -33]] * 3},
-        [SHARING, {"name": "negotiate"}],
+        [(SHARING, SHORT)],
     ),
 }
 # On `air-3-links` it matters who shares, and three on a channel still earn. These show the cost.
-BEYOND_A_TABLE = {"air-3-links": [SHARING, {"name": "random"}]}
+BEYOND_A_TABLE = {"air-3-links": [(SHARING, SHORT), (RANDOM, SHORT), (NEGOTIATE, SHORT)]}
 
 
 def throughput(experiment, backend, out):
@@ -43,8 +44,8 @@ def surveyed(site, folder):
     return str(table)
 
 
-def prediction_error(site, table, policy, options, folder):
-    changes = {"policy": policy, "slots": options.slots, "radio.survey": table, "seed": 100}
+def prediction_error(site, table, policy, slots, options, folder):
+    changes = {"policy": policy, "slots": slots, "radio.survey": table, "seed": 100}
     on_air, out = site.with_changes(changes), Path(tempfile.mkdtemp(dir=folder))
     measured, regret = throughput(on_air, "air", out / "air")
     channel = {"model": "table", "file": table, "noise": "gaussian", "sigma": 0.02}
@@ -55,7 +56,7 @@ def prediction_error(site, table, policy, options, folder):
         for seed in range(options.replays)
     )
     print(
-        f"  {' '.join(map(str, policy.values())):16} air {measured:.4f}  emulator {predicted:.4f}  "
+        f"  {' '.join(map(str, policy.values())):16} {slots:6} slots  air {measured:.4f}  emulator {predicted:.4f}  "
         f"{predicted / measured - 1:+.1%}  estimated regret {regret:.0f}",
         flush=True,
     )
@@ -64,7 +65,6 @@ def prediction_error(site, table, policy, options, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slots", type=int, default=3000)
     parser.add_argument("--replays", type=int, default=3, help="emulator seeds to average over")
     options, errors = parser.parse_args(), []
     for name, (changes, policies) in SITES.items():
@@ -72,10 +72,10 @@ def main():
         site = load_example("air-3-links").with_changes(changes)
         with tempfile.TemporaryDirectory() as scratch:
             table = surveyed(site, Path(scratch))
-            errors += [prediction_error(site, table, each, options, scratch) for each in policies]
+            errors += [prediction_error(site, table, *each, options, scratch) for each in policies]
             for policy in BEYOND_A_TABLE.get(name, []):
                 print("  beyond what a table can hold:")
-                prediction_error(site, table, policy, options, scratch)
+                prediction_error(site, table, *policy, options, scratch)
     sys.exit(max(errors) > LIMIT)
 
 

@@ -6,7 +6,7 @@
 set -eu
 folder=$1
 root=$folder/root
-hostname "$2"
+echo "$2" >"$folder/files/etc/hostname"
 shift 2
 
 mount -t overlay overlay -o "lowerdir=$folder/files:/,upperdir=$folder/upper,workdir=$folder/work" "$root"

@@ -114,6 +114,14 @@ def resident_peak_kb(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
 
 
+def send_without_reading(endpoint, frames):
+    """The server may hang up on such a client, which then comes back."""
+    while frames:
+        with closing(Client(endpoint, Decoder(Spans), None, "emulator")) as client:
+            while frames and client.socket.poll(1000, zmq.POLLOUT):
+                client.socket.send(frames.pop(0))
+
+
 @pytest.mark.realtime
 def test_stalled_and_erratic_consumers_cost_bounded_memory_and_their_gaps_are_reported(tmp_path):
     """Node 0 behaves, node 1 is frozen for a while, and this test is a node 2 that never reads."""
@@ -122,7 +130,6 @@ def test_stalled_and_erratic_consumers_cost_bounded_memory_and_their_gaps_are_re
     with (
         Roles(tmp_path, tables) as roles,
         Follower(Membership("node-2", roles.beacon)) as follower,
-        closing(Client(roles.emulator, Decoder(Spans), None, "emulator")) as client,
     ):
         roles.start("beacon", "emulator", "node-0", "node-1")
         follower.wait_for_start()
@@ -130,10 +137,9 @@ def test_stalled_and_erratic_consumers_cost_bounded_memory_and_their_gaps_are_re
         roles.processes["node-1"].send_signal(signal.SIGSTOP)
         frozen, before_kb = roles.slot(0), resident_peak_kb(roles.processes["emulator"])
         request = Dwells(follower.run, 2, 0, [(2, 1)] * 1000)
-        for _ in range(2000):  # the answers come to 40 MB or more
-            client.socket.send(encode(request))
-        for _ in range(2000):
-            client.socket.send(fuzzed_frame(request._replace(dwells=[(2, 1), (None, 7)]), rng))
+        erratic = request._replace(dwells=[(2, 1), (None, 7)])
+        frames = [encode(request)] * 2000  # the answers come to 40 MB or more
+        send_without_reading(roles.emulator, frames + [fuzzed_frame(erratic, rng) for _ in frames])
         thawed = max(frozen + 600, roles.slot(0) + 200)
         wait_until(lambda: roles.slot(0) > thawed)
         assert resident_peak_kb(roles.processes["emulator"]) - before_kb < 15_000

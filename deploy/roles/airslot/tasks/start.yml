@@ -24,7 +24,7 @@
 
 - name: Pack a bundle for each host
   ansible.builtin.command:
-    argv: "{{ airslot_here + fixed + hosts + trial + survey + visits }}"
+    argv: "{{ airslot_here + fixed + placement + trial + survey + visits }}"
   vars:
     fixed:
       - pack
@@ -32,7 +32,7 @@
       - --out={{ airslot_out }}
       - --backend={{ backend | default('emulator') }}
       - --port={{ airslot_port }}
-    hosts: >-
+    placement: >-
       {{ ansible_play_hosts | map('extract', hostvars, 'airslot_host')
          | map('regex_replace', '^', '--host=') | list }}
     trial: "{{ ['--blocks=' ~ blocks] if blocks is defined else [] }}"
