@@ -26,6 +26,7 @@ POLICIES = {
     "random": {"dwell_slots": 20},  # the same expected regret, in less time
     REFERENCE: {},
 }
+ONE_CHANNEL_EACH = ("musical-chairs", "mctopm-klucb")  # they would hop for ever with K > M
 BEACON = [  # Shi, Xiong, Shen and Yang, NeurIPS 2021
     [0.5, 0.49, 0.39, 0.29, 0.5],
     [0.5, 0.49, 0.39, 0.29, 0.19],
@@ -52,7 +53,7 @@ SYSTEMS = {
     "6x6": system(6, 6, 2, 100_000, **PAPER),
     "6x3": system(6, 3, 2, 20_000, **PAPER),
     "short": system(6, 6, 2, 1000, **PAPER),
-    "sinr": system(6, 3, 3, 20_000, model="sinr", redraw=True),
+    "sinr": system(6, 3, 3, 100_000, model="sinr", redraw=True),
     "jammed": system(6, 6, 2, 20_000, **PAPER, changes=[{"slot": 10_000, "jam": [0]}]),
     "busy": system(6, 6, 2, 20_000, **PAPER, primary_users=BUSY),
     "Besson": bernoulli([[tenths / 10 for tenths in range(1, 10)]] * 6, 10_000),
@@ -61,8 +62,10 @@ SYSTEMS = {
 
 
 def regrets_on(tables, runs, seed):
-    regrets = {}
+    regrets, network = {}, tables["network"]
     for name, parameters in POLICIES.items():
+        if name in ONE_CHANNEL_EACH and network["nodes"] > network["channels"]:
+            continue
         policy = {"name": name, **parameters}
         experiment = airslot.Experiment.from_dict({**tables, "seed": seed, "policy": policy})
         regrets[name] = [run.regret for run in airslot.simulate(experiment, runs).runs]
@@ -80,7 +83,8 @@ def table(results):
         cells = []
         for regrets in results.values():
             best = min((p for p in regrets if p != REFERENCE), key=lambda p: fmean(regrets[p]))
-            cells.append(f"**{shown(regrets[name])}**" if name == best else shown(regrets[name]))
+            cell = shown(regrets[name]) if name in regrets else "K > M"
+            cells.append(f"**{cell}**" if name == best else cell)
         rows.append([f"`{name}`", *cells])
     return [f"| {' | '.join(row)} |" for row in rows]
 
@@ -88,7 +92,7 @@ def table(results):
 def losses(results):
     """Each decentralised policy with a lower mean regret than the recommended one."""
     for kind, regrets in results.items():
-        for name in POLICIES:
+        for name in regrets:
             saved = [a - b for a, b in zip(regrets[RECOMMENDED], regrets[name], strict=True)]
             mean, low, _ = mean_interval(saved)
             if name != REFERENCE and mean > 0:
