@@ -14,8 +14,7 @@ from node.policies.negotiate.player import Player, Trouble
 from node.policies.negotiate.survey import Effort, Survey, survey, survey_slots, variance_of
 from node.policy import Plan
 
-_ROLL_CALL_EVERY = 3  # audits; the others visit each channel alone, which costs far less
-_ROLL_CALL_PASSES = 2
+_ROLL_CALL_EVERY = 2  # audits; the others only visit each channel alone, which costs far less
 _CERTAIN = 4.5  # standard errors
 
 
@@ -35,14 +34,18 @@ class Audit:
     def run(self, cycle: Cycle) -> Plan:
         """If the audit would cover a knock, it waits for the next cycle instead."""
         player = self._player
-        passes = [1] if (self._done + 1) % _ROLL_CALL_EVERY else [_ROLL_CALL_PASSES] * 2
+        # An absentee shows best in an overload, or else in a pair.
+        sharers = player.max_sharing + 1 if player.nodes > player.max_sharing else 2
+        passes = [1] if (self._done + 1) % _ROLL_CALL_EVERY else [1, *[0] * (sharers - 2), 1]
         effort = Effort(passes, self._known.effort.step_slots)
         if player.slot + survey_slots(player, effort) > cycle.knock_on(0):
             self.slots_left = cycle.end - player.slot
             return
         self._done, self.slots_left = self._done + 1, next(self._intervals)
         seen = yield from survey(player, effort)
-        if self._channel_changed(seen) or (len(passes) > 1 and self._partner_changed(seen)):
+        if self._channel_changed(seen) or (
+            len(passes) > 1 and self._company_changed(seen, sharers)
+        ):
             raise Trouble
 
     def _channel_changed(self, seen: Survey) -> bool:
@@ -53,19 +56,16 @@ class Audit:
         changed = np.abs(now - then) > _CERTAIN * error + self._tolerance * then
         return bool((changed & seen.slots[:, 0].any(axis=0)).any())
 
-    def _partner_changed(self, seen: Survey) -> bool:
-        """Each pass has the partner that it had in the first survey, so who shares cancels."""
-        known = self._known
-        variance = variance_of(known.means[0] * 0.75, known.dispersion)
-        for turn in range(_ROLL_CALL_PASSES):
-            slots = np.minimum(known.slots[turn, 1], seen.slots[turn, 1])
-            then, now = (
-                float(slots @ (each.totals[turn, 1] / np.maximum(each.slots[turn, 1], 1)))
-                for each in (known, seen)
-            )
-            if (
-                abs(now - then)
-                > _CERTAIN * math.sqrt(2 * slots @ variance) + self._tolerance * then
-            ):
-                return True
-        return False
+    def _company_changed(self, seen: Survey, sharers: int) -> bool:
+        """The company is that of the meeting's first pass, so who shares makes no difference."""
+        known, first = self._known, (0, sharers - 1)
+        if known.overloads and sharers > known.max_sharing and not known.totals[first].any():
+            slots = seen.slots[first].sum()
+            return bool(slots - seen.zeros[first].sum() > max(slots / 3, 2))
+        slots = np.minimum(known.slots[first], seen.slots[first])
+        then, now = (
+            each.totals[first] / np.maximum(each.slots[first], 1) for each in (known, seen)
+        )
+        variance = variance_of(np.full(len(slots), 0.5), known.dispersion)
+        margin = _CERTAIN * math.sqrt(2 * slots @ variance) + self._tolerance * (slots @ then)
+        return bool(abs(slots @ (now - then)) > margin)

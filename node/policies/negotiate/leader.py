@@ -81,7 +81,8 @@ class Leader:
         for index, seating in enumerate([*self._rivals, self._homes]):
             cells = self._belief.cells(seating)
             for member, means in reports.items():
-                self._belief.learn(cells[member], means[index], stays[index], steps[index])
+                if not math.isnan(means[index]):
+                    self._belief.learn(cells[member], means[index], stays[index], steps[index] - 1)
 
     def _touched(self, seatings: Sequence[Seating]) -> set[int]:
         """The members whose channel or company in any of these is not what it is at home."""
@@ -98,7 +99,7 @@ class Leader:
         belief, rivals = self._belief, self._rivals
         gaps = [belief.rate(self._homes) - belief.rate(rival) for rival in rivals]
         known = [min(map(belief.samples, belief.cells(rival).values())) for rival in rivals]
-        affordable = talk_cost * len(self._touched(rivals)) / 4
+        affordable = talk_cost * len(self._touched(rivals)) * (len(rivals) + 3) / 24
         for length in range(LENGTHS - 1):
             slots, fewer = (trial_slots(round_slots, len(rivals), length + i) for i in (0, 1))
             if sum(map(mul, gaps, slots)) <= affordable or sum(fewer) < 2 * sum(known):

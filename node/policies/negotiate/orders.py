@@ -84,12 +84,20 @@ def report_sizes(stays: Sequence[int]) -> list[int]:
     """A mean is reported about as finely as it is known, and the last as finely as the first."""
     if len(stays) == 1:
         return [_CONFIRMING_STEPS]
-    return [math.ceil(4 * math.sqrt(min(stay, stays[0]))) + 2 for stay in stays]
+    return [math.ceil(4 * math.sqrt(min(stay, stays[0]))) + 3 for stay in stays]
 
 
 def pack_report(means: Sequence[float], sizes: Sequence[int]) -> int:
-    return pack([quantise(mean, size) for mean, size in zip(means, sizes, strict=True)], sizes)
+    """The last value of each field stands for nan: missed is not zero."""
+    levels = [
+        size - 1 if math.isnan(mean) else quantise(mean, size - 1)
+        for mean, size in zip(means, sizes, strict=True)
+    ]
+    return pack(levels, sizes)
 
 
 def unpack_report(payload: int, sizes: Sequence[int]) -> list[float]:
-    return [restore(level, size) for level, size in zip(unpack(payload, sizes), sizes, strict=True)]
+    return [
+        math.nan if level == size - 1 else restore(level, size - 1)
+        for level, size in zip(unpack(payload, sizes), sizes, strict=True)
+    ]

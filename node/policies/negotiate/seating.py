@@ -1,6 +1,7 @@
 """Finds the best seating, and the rivals that might yet beat it."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import combinations
@@ -13,6 +14,7 @@ from node.policies.negotiate.code import shuffled
 
 _BRANCH_LIMIT = 20  # a limit on time would not be repeatable
 _RESTARTS = 6
+_MOST_CELLS = 2048  # above this, an exact solve for each rival takes seconds
 
 Worth = Callable[[Cell], float]
 
@@ -32,6 +34,7 @@ def rivals_of(
     """
     at_home = set(belief.cells(homes).values())
     covered = set(at_home)
+    large = len(homes) * belief.channels * belief.max_sharing > _MOST_CELLS
 
     def worth(cell: Cell) -> float:
         mean, variance = belief[cell]
@@ -39,7 +42,7 @@ def rivals_of(
         return mean - doubt if cell in covered else mean + doubt - least_gain
 
     while True:
-        rival = _maximise(belief, worth, homes)
+        rival = _reshuffle(belief, worth, homes) if large else _maximise(belief, worth, homes)
         cells = set(belief.cells(rival).values())
         if cells <= covered or sum(map(worth, cells)) <= sum(map(worth, at_home)):
             return
@@ -68,6 +71,16 @@ def _maximise(belief: Belief, worth: Worth, start: Seating | None) -> Seating:
         starts += [_dealt(belief, seed) for seed in range(_RESTARTS)]
         starts = [_climb(belief.channels, value, each) for each in starts]
     return max(starts, key=lambda each: sum(map(worth, belief.cells(each).values())))
+
+
+def _reshuffle(belief: Belief, worth: Worth, homes: Seating) -> Seating:
+    """The best seating that leaves each channel as many sharers as it has."""
+    from scipy.optimize import linear_sum_assignment
+
+    seats, sharers = list(homes.values()), Counter(homes.values())
+    table = [[worth((member, seat, sharers[seat])) for seat in seats] for member in homes]
+    _, taken = linear_sum_assignment(table, maximize=True)
+    return {member: seats[index] for member, index in zip(homes, taken.tolist(), strict=True)}
 
 
 def _dealt(belief: Belief, seed: int) -> Seating:

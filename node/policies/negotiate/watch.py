@@ -1,5 +1,7 @@
 """Stays on a channel while looking out for a knock, a lasting change, or an outage of its own."""
 
+import math
+
 from node.policies.negotiate.audit import Audit
 from node.policies.negotiate.door import OPENING_CHIPS, Door
 from node.policies.negotiate.player import Knock, Player, Trouble
@@ -80,8 +82,12 @@ class Watch:
         self._heeds_from = self._player.slot + self._door.look_slots(self._player.slot)
 
     def hold(self, channel: int, slots: int, phase: str, *, afresh: bool) -> Phase[float]:
-        """Returns the mean reward. `afresh` says that the rate may differ from the last hold's."""
+        """Returns the mean reward, or nan if most slots were missed.
+
+        `afresh` says that the rate may differ from the last hold's.
+        """
         player, door, audit, earned = self._player, self._door, self._audit, Tally()
+        enough = slots / 2
         if afresh:
             self._change.forget()
         while slots:
@@ -100,4 +106,4 @@ class Watch:
                 raise Trouble
             for result in results:
                 earned.add(result)
-        return earned.mean
+        return earned.mean if earned.slots >= enough else math.nan
