@@ -53,6 +53,7 @@ def negotiate(
         called, player.was_away = player.slot, False
         agreement = yield from meet(player, temper)
         door.make_room_for(meeting_slots(player, temper.usual_attempts))
+        door.relays = temper.uneven or bool(agreement and agreement.seat.detail)
         cycle = door.cycle(player.slot).slots
         temper.note_meeting(called, cycle, agreed=bool(agreement), away=player.was_away)
         try:
@@ -64,9 +65,9 @@ def negotiate(
                     yield from Term(player, agreement, watch).run()
                 except Trouble as trouble:
                     temper.garbled += isinstance(trouble, Garbled) and not player.was_away
-            yield from _call_meeting(player, door, temper.retry_slot)
+            yield from _call_meeting(player, door, 0 if player.was_away else temper.retry_slot)
         except Knock:
-            yield from door.await_meeting(player.slot - 1)
+            yield from door.answer()
 
 
 def _audit_intervals(cycle: int, changed_before: bool, longest: int | None) -> Iterator[int]:
@@ -81,9 +82,8 @@ def _call_meeting(player: Player, door: Door, not_before: int) -> Plan:
     """Fend for itself, then knock, unless another node knocks first."""
     while True:
         cycle = door.cycle(max(player.slot, not_before - 1))
-        yield from keep_alone(player, door, cycle.knock_on(0))
+        yield from keep_alone(player, door, cycle.knock_on(0, early=door.relays))
         # Too late to knock, it goes all the same: what upset it may have upset the others.
-        knocks = player.slot == cycle.knock_on(0) and not player.away
-        yield from door.knock() if knocks else door.await_meeting(player.slot)
+        yield from door.wait_until(cycle.end) if player.away else door.call()
         if not player.away:
             return

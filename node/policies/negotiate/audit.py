@@ -38,7 +38,7 @@ class Audit:
         sharers = player.max_sharing + 1 if player.nodes > player.max_sharing else 2
         passes = [1] if (self._done + 1) % _ROLL_CALL_EVERY else [1, *[0] * (sharers - 2), 1]
         effort = Effort(passes, self._known.effort.step_slots)
-        if player.slot + survey_slots(player, effort) > cycle.knock_on(0):
+        if player.slot + survey_slots(player, effort) > cycle.knock_on(0, early=True):
             self.slots_left = cycle.end - player.slot
             return
         self._done, self.slots_left = self._done + 1, next(self._intervals)

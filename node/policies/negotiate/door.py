@@ -3,6 +3,9 @@
 Time is cut into cycles. At the end of each, a caller knocks on every channel in turn: it
 keeps away, joins, and then comes and goes in a fixed pattern. The meeting starts with the next
 cycle. A listener looks at the pattern only if the first two parts differ, so listening is free.
+
+Where it matters who shares, not everyone hears the caller. There it knocks in an early round too,
+and those who hear that join in the last one.
 """
 
 import math
@@ -39,8 +42,8 @@ class Cycle(NamedTuple):
     def knock_slots(self) -> int:
         return _KNOCK_CHIPS * self.chip_slots
 
-    def knock_on(self, channel: int) -> int:
-        return self.end - (self.channels - channel) * self.knock_slots
+    def knock_on(self, channel: int, early: bool = False) -> int:
+        return self.end - (self.channels * (1 + early) - channel) * self.knock_slots
 
 
 class Door:
@@ -49,6 +52,7 @@ class Door:
         self._round_chips = _KNOCK_CHIPS * player.channels
         self._longest_look = power_of_two(watch_slots)
         self._shortest_cycle = 0
+        self.relays = False
         self.make_room_for(0)
 
     def make_room_for(self, meeting_slots: int) -> None:
@@ -71,20 +75,33 @@ class Door:
         chip_slots = min(chip_slots, _MOST_CHIP_SLOTS)
         return Cycle(slot - slot % slots, slots, chip_slots, self._player.channels)
 
-    def next_cycle(self, channel: int) -> Cycle:
-        """The first cycle whose knock on this channel has not begun."""
-        cycle = self.cycle(self._player.slot)
-        return cycle if self._player.slot <= cycle.knock_on(channel) else self.cycle(cycle.end)
+    def next_knock(self, channel: int) -> tuple[Cycle, bool]:
+        """The cycle of the first knock on this channel that has not begun, and if it is early."""
+        slot = self._player.slot
+        cycle = self.cycle(slot)
+        if slot > cycle.knock_on(channel):
+            cycle = self.cycle(cycle.end)
+        return cycle, self.relays and slot <= cycle.knock_on(channel, early=True)
 
-    def knock(self) -> Plan:
-        """Starts at the knock on channel 0, and ends where the meeting starts."""
+    def call(self) -> Plan:
+        """Knock in each of this cycle's rounds that it is in time for, and wait for the meeting."""
         player = self._player
-        chip_slots = self.cycle(player.slot).chip_slots
+        cycle = self.cycle(player.slot)
         chips = [*[0] * OPENING_CHIPS, *[1] * OPENING_CHIPS, *_PATTERN.tolist()]
-        for channel in range(player.channels):
-            yield from player.play(
-                [Dwell(channel if on else None, chip_slots, SIGNAL) for on in chips]
-            )
+        for early in (True, False) if self.relays else (False,):
+            if player.slot <= cycle.knock_on(0, early):
+                yield from self.wait_until(cycle.knock_on(0, early))
+                for channel in range(player.channels):
+                    seats = (None if player.channel == channel else player.channel, channel)
+                    yield from player.play(
+                        [Dwell(seats[on], cycle.chip_slots, SIGNAL) for on in chips]
+                    )
+        yield from self.wait_until(cycle.end)
+
+    def answer(self) -> Plan:
+        """After a knock: pass it on if it was an early one, and wait for the meeting."""
+        if self._player.slot < self.cycle(self._player.slot - 1).end:
+            yield from self.call()
 
     def hears_pattern(self, channel: int, chip_slots: int, phase: str) -> Phase[bool]:
         results = yield from self._player.play([Dwell(channel, chip_slots, phase)] * len(_PATTERN))
@@ -95,10 +112,10 @@ class Door:
         variance = (away.var(ddof=1) + LEAST_VARIANCE) / len(away) + there.var(ddof=1) / len(there)
         return bool(away.mean() - there.mean() > _CERTAIN * math.sqrt(variance))
 
-    def await_meeting(self, knocked_at: int) -> Plan:
+    def wait_until(self, slot: int) -> Plan:
         player = self._player
-        if slots := self.cycle(knocked_at).end - player.slot:
-            yield from player.play([Dwell(player.channel, slots, SIGNAL)])
+        if slot > player.slot:
+            yield from player.play([Dwell(player.channel, slot - player.slot, SIGNAL)])
 
 
 def power_of_two(at_least: int) -> int:

@@ -53,7 +53,9 @@ class Hearing:
         company = frozenset(member for member in homes if homes[member] == home) - {speaker}
         contrast = self._contrast(speaker, listener, company, at_home=True)
         free, joined, doubt = (each[[home]] for each in contrast)
-        return pace_needed(free, joined + doubt, self.belief.sketches[listener].dispersion)
+        dispersion = self.belief.sketches[listener].dispersion
+        # A home was chosen for looking good, which among noisy estimates is partly luck.
+        return pace_needed(free, joined + doubt, dispersion) + (dispersion >= ERRATIC)
 
     def _contrast(
         self, speaker: int, listener: int, company: Company, at_home: bool

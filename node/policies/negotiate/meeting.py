@@ -44,7 +44,7 @@ def meet(player: Player, temper: Temper) -> Phase[Agreement | None]:
         if player.was_away:
             break
         temper.note_survey(seen)
-        if (number or later) and temper.finds_nobody_in(seen):
+        if temper.finds_nobody_in(seen, thorough=number > 0):
             break
         if agreement := (yield from _Exchange(player, attempt, seen, temper.wary).run()):
             player.channel = agreement.seat.home

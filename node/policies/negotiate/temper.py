@@ -21,8 +21,8 @@ class Temper:
         self.garbled = 0  # agreements that ended because it could not understand a message
         self._overloads = False  # it has seen one sharer too many earn nothing
         self._dispersion = math.inf  # the lowest so far, since other nodes only add noise
-        self._uneven = False
-        self._usual_loss = 0.0
+        self.uneven = False  # it has seen that it matters who shares
+        self._usual_loss: dict[int, float] = {}  # by passes, which decide the partners
         self.retry_slot = 0
         self._calm_from = 0
 
@@ -38,25 +38,28 @@ class Temper:
     def attempts(self) -> int:
         """The first failure may be bad luck. After it, each meeting may go on for longer."""
         # With no overload to signal by, a fourth attempt is rarely slow enough for a far partner.
-        hopeless = self.usual_attempts == 4 and self._uneven and not self._overloads
+        hopeless = self.usual_attempts == 4 and self.uneven and not self._overloads
         more = self.failures if hopeless else max(self.failures - 1, 0)
         return min(self.usual_attempts - hopeless + more, len(MANNERS))
 
     def note_survey(self, seen: Survey) -> None:
         self._dispersion = min(self._dispersion, seen.dispersion)
         self._overloads |= seen.overloads
-        self._uneven |= seen.uneven
+        self.uneven |= seen.uneven
         loss, error = seen.loss
-        self._usual_loss = max(self._usual_loss, loss - error)
+        passes = seen.effort.passes[1]
+        self._usual_loss[passes] = max(self._usual_loss.get(passes, 0), loss - error)
 
-    def finds_nobody_in(self, seen: Survey) -> bool:
+    def finds_nobody_in(self, seen: Survey, thorough: bool) -> bool:
         """Whether sharing makes no difference or, the first times, most nodes have stayed away.
 
-        A minority that went on meeting would only upset the rest.
+        A minority that went on meeting would only upset the rest. Only a `thorough` survey has
+        met every partner.
         """
         loss, error = seen.loss
-        expected = self._usual_loss / 2 if self.failures < _FAILURES_AS_MINORITY else 0
-        return loss + 1.5 * error < max(expected, _LEAST_LOSS)
+        usual = self._usual_loss[seen.effort.passes[1]]
+        expected = usual / 2 if self.failures < _FAILURES_AS_MINORITY else 0
+        return loss + 1.5 * error < max(expected, _LEAST_LOSS * thorough) and not seen.overloads
 
     def note_meeting(self, start: int, cycle: int, *, agreed: bool, away: bool) -> None:
         self.failures = 0 if agreed or away else self.failures + 1

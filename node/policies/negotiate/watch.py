@@ -19,9 +19,9 @@ def listen(
 
     A cycle's knocks count only if they start within `heeded`.
     """
-    cycle, most = door.next_cycle(channel), heeded.stop - player.slot
-    wait = cycle.knock_on(channel) - player.slot
-    if cycle.knock_on(0) not in heeded or wait + cycle.knock_slots > most or wait > look:
+    (cycle, early), most = door.next_knock(channel), heeded.stop - player.slot
+    wait = cycle.knock_on(channel, early) - player.slot
+    if cycle.knock_on(0, early) not in heeded or wait + cycle.knock_slots > most or wait > look:
         return list((yield from player.play([Dwell(channel, min(most, look), phase)])))
     half = Dwell(channel, OPENING_CHIPS * cycle.chip_slots, phase)
     dwells = [Dwell(channel, wait, phase), half, half] if wait else [half, half]
@@ -94,7 +94,7 @@ class Watch:
             if not audit.slots_left:
                 yield from audit.run(door.cycle(player.slot))
             start, stop = player.slot, player.slot + min(slots, audit.slots_left)
-            cut_short = door.next_cycle(channel).end > start + self._round_left
+            cut_short = door.next_knock(channel)[0].end > start + self._round_left
             heeded = range(stop if cut_short else self._heeds_from, stop)
             results = yield from listen(
                 player, door, channel, door.look_slots(start), heeded, phase
