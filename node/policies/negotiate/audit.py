@@ -11,10 +11,18 @@ import numpy as np
 
 from node.policies.negotiate.door import Cycle
 from node.policies.negotiate.player import Player, Trouble
-from node.policies.negotiate.survey import Effort, Survey, survey, survey_slots, variance_of
+from node.policies.negotiate.survey import (
+    ERRATIC,
+    Effort,
+    Survey,
+    survey,
+    survey_slots,
+    variance_of,
+)
 from node.policy import Plan
 
 _ROLL_CALL_EVERY = 2  # audits; the others only visit each channel alone, which costs far less
+_ERRATIC_PASSES = 6
 _CERTAIN = 4.5  # standard errors
 
 
@@ -36,16 +44,16 @@ class Audit:
         player = self._player
         # An absentee shows best in an overload, or else in a pair.
         sharers = player.max_sharing + 1 if player.nodes > player.max_sharing else 2
-        passes = [1] if (self._done + 1) % _ROLL_CALL_EVERY else [1, *[0] * (sharers - 2), 1]
+        roll_call = (self._done + 1) % _ROLL_CALL_EVERY == 0
+        passes = [_ERRATIC_PASSES if self._known.dispersion >= ERRATIC else 1]
+        passes += [*[0] * (sharers - 2), 1] * roll_call
         effort = Effort(passes, self._known.effort.step_slots)
         if player.slot + survey_slots(player, effort) > cycle.knock_on(0, early=True):
             self.slots_left = cycle.end - player.slot
             return
         self._done, self.slots_left = self._done + 1, next(self._intervals)
         seen = yield from survey(player, effort)
-        if self._channel_changed(seen) or (
-            len(passes) > 1 and self._company_changed(seen, sharers)
-        ):
+        if self._channel_changed(seen) or (roll_call and self._company_changed(seen, sharers)):
             raise Trouble
 
     def _channel_changed(self, seen: Survey) -> bool:
@@ -54,7 +62,11 @@ class Audit:
         variance = np.maximum(*(variance_of(m, known.dispersion) for m in (then, (then + now) / 2)))
         error = np.sqrt(variance * (1 / known.counts[0] + 1 / seen.counts[0]))
         changed = np.abs(now - then) > _CERTAIN * error + self._tolerance * then
-        return bool((changed & seen.slots[:, 0].any(axis=0)).any())
+        # A few all-or-nothing rewards rarely pass that test, but they do tell dead from alive.
+        slots = seen.slots[:, 0].sum(axis=0)
+        revived = (then == 0) & (slots > 8) & (now > 0.4)
+        died = (now == 0) & ((1 - 0.8 * then) ** slots < 1e-5)
+        return bool((changed & (slots > 0) | revived | died).any())
 
     def _company_changed(self, seen: Survey, sharers: int) -> bool:
         """The company is that of the meeting's first pass, so who shares makes no difference."""

@@ -1,12 +1,8 @@
 """Where it matters who shares, a term starts by measuring every partner on every channel."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from node.policies.negotiate.fields import pack, unpack
-from node.policies.negotiate.heard import Heard
-from node.policies.negotiate.leader import Leader
 from node.policies.negotiate.meeting import Agreement
 from node.policies.negotiate.partners import PartnerForm
 from node.policies.negotiate.player import DECODING_SLOTS, EXPLOIT, Garbled, Player
@@ -24,27 +20,28 @@ def share_detail(player: Player, agreement: Agreement) -> Plan:
     frame = seat.manner.frame(form.sizes, player.nodes)
     own = pack(form.levels(seen, player.id), form.sizes)
     messages = {player.id: Message(own, frame, seat.leader_home)}
-    heard: Mapping[int, Heard] = yield from talk(
+    heard = yield from talk(
         player, seat.manner, agreement.leader, upward=True, symbols=frame.symbols, messages=messages
     )
 
-    def understood(leading: Leader) -> bool:
-        partners = {}
-        for member, sketch in leading.sketches.items():
-            reading = heard[member].read(frame, agreement.survey) if member in heard else None
-            if member in heard and reading is None:
+    def learn() -> bool:
+        """Returns whether every member was understood."""
+        if agreement.leading is None:
+            return True
+        payloads, sketches = {player.id: own}, agreement.leading.sketches
+        for member in sketches.keys() & heard.keys():
+            reading = heard[member].read(frame, agreement.survey)
+            if reading is None:
                 return False
-            levels = np.array(
-                [*unpack(reading.payload if reading else own, form.sizes)], np.float64
-            )
+            payloads[member] = reading.payload
+        partners = {}
+        for member, sketch in sketches.items():
+            levels = np.fromiter(unpack(payloads[member], form.sizes), np.float64)
             alone = sketch.means[0]
             partners[member] = form.partners(levels, member, alone, sketch.dispersion, effort)
-        leading.learn_partners(partners)
+        agreement.leading.learn_partners(partners)
         return True
 
-    leading, pause = (
-        agreement.leading,
-        Dwell(player.channel, DECODING_SLOTS * player.nodes, EXPLOIT),
-    )
-    if not (yield from player.meanwhile(pause, lambda: not leading or understood(leading))):
+    decoding = Dwell(player.channel, DECODING_SLOTS * player.nodes, EXPLOIT)
+    if not (yield from player.meanwhile(decoding, learn)):
         raise Garbled

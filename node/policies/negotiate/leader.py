@@ -9,7 +9,15 @@ from operator import mul
 from node.policies.negotiate.belief import Belief, Seating, companies
 from node.policies.negotiate.hearing import Hearing
 from node.policies.negotiate.manner import Floor, Manner
-from node.policies.negotiate.orders import EASES, LENGTHS, Order, Seat, report_sizes, trial_slots
+from node.policies.negotiate.orders import (
+    EASES,
+    GROWTH,
+    LENGTHS,
+    Order,
+    Seat,
+    report_sizes,
+    trial_slots,
+)
 from node.policies.negotiate.partners import Partners
 from node.policies.negotiate.seating import best_seating, rivals_of
 from node.policies.negotiate.sketch import Sketch
@@ -55,7 +63,8 @@ class Leader:
         self._manner = self._best_manner(manner)
         talk_cost = _TALK_BITS * self._manner.slots_per_bit
         caution = math.sqrt(max(math.log((age + 1) / _CAUTIOUS_AGE), _LEAST_CAUTION**2))
-        found = rivals_of(belief, self._homes, caution, talk_cost / (16 * long))
+        least_gain = talk_cost / (GROWTH * long)  # a slot, to repay a talk in the round after
+        found = rivals_of(belief, self._homes, caution, least_gain)
         self._rivals = sorted(islice(found, most_trials), key=belief.rate, reverse=True)
         hurry = len(self._rivals) == most_trials or self._unheard
         length = self._length(short if hurry else long, talk_cost)
@@ -95,10 +104,11 @@ class Leader:
         }
 
     def _length(self, round_slots: int, talk_cost: float) -> int:
-        """The longest trials that lose less than their talk, but they always add to the known."""
+        """The longest trials that lose less than a share of their talk, and add to the known."""
         belief, rivals = self._belief, self._rivals
         gaps = [belief.rate(self._homes) - belief.rate(rival) for rival in rivals]
         known = [min(map(belief.samples, belief.cells(rival).values())) for rival in rivals]
+        # The share is a quarter at three rivals, and grows with them as the messages do.
         affordable = talk_cost * len(self._touched(rivals)) * (len(rivals) + 3) / 24
         for length in range(LENGTHS - 1):
             slots, fewer = (trial_slots(round_slots, len(rivals), length + i) for i in (0, 1))

@@ -8,6 +8,7 @@ from node.policies.negotiate.fields import pack, quantise, restore, unpack
 from node.policies.negotiate.manner import Manner
 from node.policies.negotiate.player import Player
 
+GROWTH, HURRIED_GROWTH = 16, 2  # from one round to the next
 EASES = (0, 1, 2, 4)
 LENGTHS = 10
 _LENGTH_RATIO = 3

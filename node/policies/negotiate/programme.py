@@ -17,9 +17,9 @@ MANNERS = (
     Manner(Floor.FULL, 4),
     Manner(Floor.FULL, 6),
     Manner(Floor.FULL, 8),
-    Manner(Floor.EMPTY, 8),
-    Manner(Floor.FULL, 11),
-    Manner(Floor.EMPTY, 12),
+    Manner(Floor.FULL, 10),
+    Manner(Floor.EMPTY, 10),
+    Manner(Floor.FULL, 13),
 )
 PUNCTUALITY_SLOTS = 2
 _LATER_PACE = 2  # a later meeting is often about a jammed channel, which swallows symbols

@@ -9,6 +9,7 @@ import math
 from node.policies.negotiate.programme import MANNERS
 from node.policies.negotiate.survey import ERRATIC, Survey
 
+_STEADY_ATTEMPTS, _ERRATIC_ATTEMPTS = 4, 6
 _FAILURES_AS_MINORITY = 2
 _WAIT_PATIENCES = 8  # from one meeting to the next that this node calls
 _LEAST_LOSS = 0.05
@@ -32,14 +33,15 @@ class Temper:
 
     @property
     def usual_attempts(self) -> int:
-        return 6 if ERRATIC <= self._dispersion < math.inf else 4
+        return _ERRATIC_ATTEMPTS if ERRATIC <= self._dispersion < math.inf else _STEADY_ATTEMPTS
 
     @property
     def attempts(self) -> int:
-        """The first failure may be bad luck. After it, each meeting may go on for longer."""
-        # With no overload to signal by, a fourth attempt is rarely slow enough for a far partner.
-        hopeless = self.usual_attempts == 4 and self.uneven and not self._overloads
-        more = self.failures if hopeless else max(self.failures - 1, 0)
+        """Each failure lets a meeting go on for longer, except one that may be bad luck."""
+        steady = self.usual_attempts == _STEADY_ATTEMPTS
+        # With no overload to signal by, the last attempt is rarely slow enough for a far partner.
+        hopeless = steady and self.uneven and not self._overloads
+        more = max(self.failures - (steady and not hopeless), 0)
         return min(self.usual_attempts - hopeless + more, len(MANNERS))
 
     def note_survey(self, seen: Survey) -> None:

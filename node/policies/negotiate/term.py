@@ -13,6 +13,8 @@ from node.policies.negotiate.heard import Heard
 from node.policies.negotiate.manner import Floor
 from node.policies.negotiate.meeting import Agreement
 from node.policies.negotiate.orders import (
+    GROWTH,
+    HURRIED_GROWTH,
     Order,
     Seat,
     most_trials,
@@ -27,10 +29,9 @@ from node.policies.negotiate.watch import Watch
 from node.policy import Dwell, Phase, Plan
 
 _FIRST_TRIAL_BITS = 64  # where talk is slow, rewards are noisy, and trials must be long too
-_GROWTH, _HURRIED_GROWTH = 16, 2
 _PERHAPS_SPOKEN_TO, _SPOKEN_TO = 2.5, 4.5  # standard errors between a turn and the usual rate
-_UNMISTAKABLE_BITS = 10
-_SWEEPS = 6
+_UNMISTAKABLE_BITS = 10  # of surplus, at which an order is believed however faint it was
+_SWEEPS = 6  # a turn may be this many times as long as its message
 
 
 class Term:
@@ -56,7 +57,7 @@ class Term:
             slots = short if order and order.hurry else long
             means = yield from self._carry_out(order, slots)
             yield from self._report(orders, order, means, slots)
-            short, long = slots * _HURRIED_GROWTH, slots * _GROWTH
+            short, long = slots * HURRIED_GROWTH, slots * GROWTH
 
     def _hand_out(self, short: int, long: int) -> Phase[tuple[dict[int, Order], Order | None]]:
         """Returns the orders that this node gave, and its own."""

@@ -79,3 +79,9 @@ def test_meetings_die_away_on_channels_that_flicker():
     busy = [{"channel": channel, "on_slots": 1000, "off_slots": 2000} for channel in (0, 1)]
     history = simulate_history(three_links(400_000, primary_users=busy), 1)
     assert signalling_after(200_000, history) < 0.05 * 3 * 200_000
+
+
+def test_a_jam_and_its_end_are_noticed_among_bernoulli_rewards():
+    changes = [{"slot": 40_000, "jam": [0]}, {"slot": 150_000, "clear": [0]}]
+    assert run_of(150_000, changes=changes, noise="bernoulli").final_channels == [1, 2, 3]
+    assert run_of(300_000, changes=changes, noise="bernoulli").final_channels == BEST
