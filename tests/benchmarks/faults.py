@@ -28,11 +28,13 @@ def one_run(fault, seed, options, folder):
     try:
         summary, _, dropped = run_with_faults(folder, tables, [plan])
     except Exception as error:
-        print(f"{label}  FAILED: {error!r}", flush=True)
+        print(f"{label}  FAILED: {error!r}\n", end="", flush=True)
         return "failed"
     outcome = "optimum" if summary.final_gap == 0 else "elsewhere"
     print(
-        f"{label}  {outcome:9} {dropped:4} packets dropped  {summary.missed_by_reason}", flush=True
+        f"{label}  {outcome:9} {dropped:4} packets dropped  {summary.missed_by_reason}\n",
+        end="",
+        flush=True,
     )
     return outcome
 

@@ -56,7 +56,8 @@ def prediction_error(site, table, policy, slots, options, folder):
         for seed in range(options.replays)
     )
     print(
-        f"  {' '.join(map(str, policy.values())):16} {slots:6} slots  air {measured:.4f}  emulator {predicted:.4f}  "
+        f"  {' '.join(map(str, policy.values())):16} {slots:6} slots  "
+        f"air {measured:.4f}  emulator {predicted:.4f}  "
         f"{predicted / measured - 1:+.1%}  estimated regret {regret:.0f}",
         flush=True,
     )
