@@ -41,7 +41,7 @@ class Link:
         announce: Callable[[int, int], None],
     ) -> None:
         """`announce` tells the link's receiver of a slot and a channel."""
-        self.due: int | None = None  # when a slot with no burst ends; nothing else will say so
+        self.due: int | None = None  # when to advance, if no message comes first
         self._plan = plan
         self._link = link
         self._service = service
@@ -72,11 +72,14 @@ class Link:
             self._progress_s = time.monotonic()
         present = ledger.slot if now is None else self._timing.open_slot(now)
         asked = ledger.queue[-1][0] if ledger.queue else ledger.slot
-        for slot in range(ledger.slot, min(asked, present + self._plan.settings.queue_slots)):
+        horizon = present + self._plan.settings.queue_slots
+        for slot in range(ledger.slot, min(asked, horizon)):
             if slot not in self._flights:
                 self._flights[slot] = self._launch(slot, now)
         first = self._flights.get(ledger.slot) if ledger.queue else None
-        self.due = self._end_of(ledger.slot) if first and first.ticket is None else None
+        dues = [self._end_of(ledger.slot)] if first and first.ticket is None else []
+        dues += [self._timing.closes(present)] if asked > horizon else []
+        self.due = min(dues, default=None)
 
     def _end_of(self, slot: int) -> int:
         return self._timing.grid.start(slot) + self._plan.waveform.samples

@@ -6,18 +6,18 @@ import numpy as np
 from scipy import fft
 
 from hw.dsp import fast_length, pulse_spectrum, tone
-from hw.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code
+from hw.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code, content
 
 
 def modulate(waveform: Waveform, link: int, slot: int, offset_hz: float) -> Samples:
     """The burst of `link` in `slot`, `offset_hz` from the radio's fixed centre."""
-    chips = np.repeat(waveform.symbols(waveform.bits(link, slot)), waveform.spreading)
+    chips = content(waveform, link, slot)[1].repeat(waveform.spreading)
     length = fast_length(waveform.chips + 2 * TAIL_CHIPS)
     padded = np.zeros(length, np.complex64)
     padded[TAIL_CHIPS : TAIL_CHIPS + waveform.chips] = chips * code(link, waveform.chips)
-    shaped = np.tile(fft.fft(padded), 2) * pulse_spectrum(length)
+    shaped = fft.fft(padded) * pulse_spectrum(length).reshape(2, -1)
     spectrum = np.zeros(length * waveform.samples_per_chip, np.complex64)
-    spectrum[:length], spectrum[-length:] = shaped[:length], shaped[length:]
+    spectrum[:length], spectrum[-length:] = shaped
     burst: Samples = fft.ifft(spectrum, overwrite_x=True)[: waveform.samples]
     burst *= _carrier(waveform, offset_hz)
     return burst

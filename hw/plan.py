@@ -18,6 +18,8 @@ USABLE_BAND = 0.8  # beyond this share of the sample rate, the device's filters 
 MAX_BURST_SAMPLES = 1_000_000
 MAX_AIR_SAMPLES = 130_000  # a window must fit in one frame to the mixer
 MAX_SLOT_SAMPLES = 5_000_000
+_BUSY_S = 0.004  # of a guard, roughly, to measure, decide and send
+_LONGEST_BATCH_S = 0.008
 _SAMPLES_PER_CHIP = (8, 20, 40, 50, 100, 200)  # at 250 kchip/s, rates that every model can make
 _MASTER_CLOCK_HZ: dict[Model, float] = {"n210": 100e6, "x310": 200e6}  # a B2xx adapts its own
 _MAX_RATE_HZ: dict[Model, float] = {"b200": 56e6, "b210": 56e6, "n210": 25e6, "x310": 200e6}
@@ -90,6 +92,12 @@ class Plan:
     @property
     def guard(self) -> float:
         return self.slot - self.waveform.samples
+
+    @property
+    def batch(self) -> int:
+        """How many received samples wake the flowgraph: more, the more guard there is to spare."""
+        spare = (self.guard - self.samples(_BUSY_S)) / 3
+        return int(min(max(self.slot / 10, spare), self.samples(_LONGEST_BATCH_S)))
 
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)

@@ -163,23 +163,18 @@ class Radio:
     def _step(self) -> float:
         """Do all that is due, and return the seconds until more may be."""
         now, service = self._now(), self._service
-        if now is not None:
-            self._timing.update(now)
+        dues = [] if now is None else [self._timing.update(now)]
         if service is not None and self._link is not None:
             self._close_slots(service, now)
             service.obey_stop()
             self._link.advance(now)
             service.report(periodically=True)
+            dues.append(self._link.due)
             if (ledger := service.ledgers[self._index]).slot >= ledger.end:
                 self._follower.finish()
         if now is None:
             return _IDLE_S
-        plan, grid, open_slot = self._plan, self._timing.grid, self._timing.open_slot(now)
-        self._timing.send_sync(open_slot - 1, now)
-        due = grid.start(open_slot) - plan.send_lead
-        if self._link is not None and self._link.due is not None:
-            due = min(due, self._link.due)
-        return min(_IDLE_S, (due - now) / plan.rate_hz)
+        return min([_IDLE_S, *((due - now) / self._plan.rate_hz for due in dues if due)])
 
     def _take_dwells(self, service: Service) -> None:
         if request := service.receive(0):

@@ -4,6 +4,7 @@ Timing, frequency and phase come from the preamble and the pilots alone. The kno
 only afterwards, to measure SINR and count bit errors.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +23,7 @@ from hw.waveform import (
     Samples,
     Waveform,
     code,
+    content,
     passes_crc,
 )
 
@@ -94,10 +96,10 @@ class Window:
         lag, coarse_hz = self._acquire(link, offset_hz, near_hz)
         symbols, fine_hz = _equalise(waveform, self._despread(link, lag, coarse_hz))
 
-        bits, sent = waveform.decide(symbols), waveform.bits(link, slot)
+        bits, (sent, sent_symbols) = waveform.decide(symbols), content(waveform, link, slot)
         header = np.packbits(bits[:HEADER_BITS]).tobytes()
         pilots = symbols[waveform.is_pilot]
-        found = _sinr(pilots, np.ones_like(pilots)) > _FOUND_SINR
+        found = _sinr(pilots) > _FOUND_SINR
         slot_mark = header[0] if found and passes_crc(header) else None
         blocks = np.packbits(bits[HEADER_BITS:].reshape(-1, BLOCK_BITS), axis=1)
         return Reception(
@@ -106,7 +108,7 @@ class Window:
             found=found,
             slot_mark=slot_mark,
             decoded=slot_mark == slot % SLOT_MARKS,
-            sinr=_sinr(symbols, waveform.symbols(sent)),
+            sinr=_sinr(symbols * sent_symbols.conj()),
             good_blocks=sum(passes_crc(block.tobytes()) for block in blocks),
             blocks=waveform.blocks,
             bit_errors=int(np.count_nonzero(bits[HEADER_BITS:] != sent[HEADER_BITS:])),
@@ -126,19 +128,21 @@ class Window:
         size = fast_length(len(search))
         trials_hz, bank = _preambles(self._waveform, link, size, self._max_offset_hz)
         if near_hz is not None:
-            nearest = int(np.argmin(np.abs(trials_hz - (near_hz + offset_hz - centre_hz))))
-            near = slice(max(0, nearest - 2), nearest + 3)
+            above = int(trials_hz.searchsorted(near_hz + offset_hz - centre_hz))
+            near = slice(max(0, above - 2), above + 2)
             trials_hz, bank = trials_hz[near], bank[near]
         match = fft.ifft(bank * fft.fft(search, size), overwrite_x=True)[:, : self._lags]
         strength = np.abs(match)
 
-        # Against the energy at each lag, so that a loud stranger cannot outshine a faint preamble.
-        running = np.concatenate([[0], np.cumsum(np.abs(search) ** 2, dtype=np.float64)])
-        energy = (running[length:] - running[:-length])[: self._lags]
-        lag = int(np.argmax(strength.max(axis=0) ** 2 / (energy + 1e-6 * energy.max() + _TINY)))
-        trial = int(np.argmax(strength[:, lag]))
-        frequency_hz = np.interp(_peak(strength[:, lag], trial), range(len(bank)), trials_hz)
-        return _peak(strength[trial], lag), centre_hz + float(frequency_hz)
+        score = strength
+        if near_hz is None:
+            # Against the energy at each lag, so a loud stranger cannot outshine a faint preamble.
+            running = np.concatenate([[0], np.cumsum(np.abs(search) ** 2, dtype=np.float64)])
+            energy = (running[length:] - running[:-length])[: self._lags]
+            score = strength / np.sqrt(energy + 1e-6 * energy.max() + _TINY).astype(np.float32)
+        trial, lag = divmod(int(score.argmax()), self._lags)
+        error_hz = float(trials_hz[0]) + _peak(strength[:, lag], trial) * _step_hz(self._waveform)
+        return _peak(strength[trial], lag), centre_hz + error_hz
 
     def _despread(self, link: int, lag: float, frequency_hz: float) -> Samples:
         waveform = self._waveform
@@ -157,18 +161,18 @@ def _equalise(waveform: Waveform, symbols: Samples) -> tuple[Samples, float]:
     reach = size // (2 * PREAMBLE_SYMBOLS)  # as far as acquisition can be wrong
     spectrum = fft.fft(symbols * waveform.is_pilot, size)
     strength = np.abs(spectrum.take(np.arange(-reach, reach + 1), mode="wrap"))
-    cycles = (_peak(strength, int(np.argmax(strength))) - reach) / size
+    cycles = (_peak(strength, int(strength.argmax())) - reach) / size
     steady = symbols * tone(-cycles, len(symbols))
-    steady *= np.complex64(np.exp(-1j * np.angle(steady[waveform.is_pilot].sum())))
+    steady *= np.complex64(cmath.rect(1, -cmath.phase(steady[waveform.is_pilot].sum())))
     return steady, cycles * waveform.chip_rate_hz / waveform.spreading
 
 
-def _sinr(received: Samples, sent: Samples) -> float:
-    gains = (received * sent.conj()).astype(np.complex128)
-    gain = gains.mean()
-    error = gains - gain
-    noise = float(np.vdot(error, error).real) / (len(gains) - 1)
-    return max(0.0, float(abs(gain)) ** 2 / (noise + _TINY) - 1 / len(gains))
+def _sinr(gains: Samples) -> float:
+    """From received symbols, each divided by the one that was sent."""
+    gain = complex(gains.sum()) / len(gains)
+    error = gains - np.complex64(gain)
+    noise = float((error * error.conj()).sum().real) / (len(gains) - 1)
+    return max(0.0, abs(gain) ** 2 / (noise + _TINY) - 1 / len(gains))
 
 
 def _peak(values: NDArray[np.float32], index: int) -> float:

@@ -42,8 +42,11 @@ class Timing:
         """The first slot for which a burst can still reach the device in time."""
         return self.grid.slot_at(now + self._plan.send_lead) + 1
 
-    def update(self, now: int) -> None:
-        """Called at least once a slot in real time."""
+    def closes(self, slot: int) -> int:
+        return self.grid.start(slot) - self._plan.send_lead
+
+    def update(self, now: int) -> int | None:
+        """Called often in real time. Returns when it must be called next, if that matters."""
 
     def send_sync(self, through_slot: int, now: int) -> None:
         """No link's burst will be queued for these slots any more."""
@@ -60,10 +63,11 @@ class NetworkTiming(Timing):
         self._beacon = beacon
         self._due = 0
 
-    def update(self, now: int) -> None:
+    def update(self, now: int) -> int | None:
         if now >= self._due:
             self._due = now + self._plan.samples(_UPDATE_S)
             self._refresh()
+        return None
 
     def _refresh(self) -> None:
         self.grid = self._beacon()
@@ -123,6 +127,12 @@ class SyncSender(Leader):
         self._waveform = plan.sync_waveform
         self._next_slot = self.grid.slot
 
+    def update(self, now: int) -> int | None:
+        super().update(now)
+        open_slot = self.open_slot(now)
+        self.send_sync(open_slot - 1, now)
+        return self.closes(open_slot)
+
     def send_sync(self, through_slot: int, now: int) -> None:
         plan = self._plan
         in_time = self.grid.slot_at(now + plan.send_lead - plan.sync_delay) + 1
@@ -149,11 +159,11 @@ class SyncTracker(NetworkTiming):
         self._heard = self._now = 0
         self._misses = 0
 
-    def update(self, now: int) -> None:
+    def update(self, now: int) -> int | None:
         self._now = now
         if self.locked and now - self._heard > self._holdover:
             self.locked = False
-        super().update(now)
+        return super().update(now)
 
     def _refresh(self) -> None:
         plan = self._plan

@@ -29,7 +29,6 @@ _FREQUENCY_TOLERANCE_HZ = 10.0
 _GAIN_TOLERANCE_DB = 0.5  # half of the coarsest step
 _LO_LOCK_S = 1.0
 _BUFFER_S = 0.25  # of received samples, to ride out a pause in Python
-_GATHER_S = 0.004
 _RECEIVE_TIMEOUT_S = 0.1
 _LOCK_CHECK_NS = NS_PER_S
 
@@ -71,9 +70,8 @@ class UsrpFrontEnd:
             self._clock = device_time.DeviceClock(self._device)
         if self.source is not None:
             self.source.set_min_output_buffer(max(plan.samples(_BUFFER_S), 4 * plan.window))
-            # Gather a device's small packets, at the cost of a tenth of a slot in latency.
-            self.source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
-            self.source.set_max_noutput_items(min(int(plan.slot / 10), plan.samples(_GATHER_S)))
+            self.source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)  # not packet by packet
+            self.source.set_max_noutput_items(plan.batch)
 
     def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
         if self.sink is None:

@@ -86,6 +86,13 @@ class Waveform:
         return bits
 
 
+@lru_cache(maxsize=32)
+def content(waveform: Waveform, link: int, slot: int) -> tuple[Bits, Samples]:
+    """A burst's bits and symbols, kept for a radio that receives its own link."""
+    bits = waveform.bits(link, slot)
+    return bits, waveform.symbols(bits)
+
+
 def passes_crc(field: bytes) -> bool:
     return _crc(field[:-2]) == field[-2:]
 

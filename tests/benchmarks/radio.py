@@ -31,8 +31,9 @@ from tests.hw.rig import (
 from tests.hw.standin.bench import misalignments_s
 from tests.support import wait_until
 
-SLOTS_MS = (35, 20, 15, 12, 10, 9, 8)
-SECONDS = 10
+SLOTS_MS = (35, 20, 12, 10, 9, 8)
+SECONDS = 6
+ROUNDS = 3  # taken in turn, so that a busy moment of the host favours no length
 STALL_S = 0.002  # a wake-up this late would cost any program a 10 ms slot
 
 
@@ -60,8 +61,9 @@ def receiver():
 def slots():
     print("slot ms   missed   host stalls   share of a core   without the device's thread")
     held = []
-    for slot_ms in SLOTS_MS:
-        missed, stalls, whole, device = _one_link(slot_ms)
+    rounds = [[_one_link(slot_ms) for slot_ms in SLOTS_MS] for _ in range(ROUNDS)]
+    for slot_ms, figures in zip(SLOTS_MS, np.median(rounds, axis=0), strict=True):
+        missed, stalls, whole, device = figures
         print(f"{slot_ms:7} {missed:8.2%} {stalls:13.2%} {whole:17.1%} {whole - device:29.1%}")
         held += [slot_ms] if missed < 0.01 else []
     print(f"shortest slot with under 1% missed: {min(held, default='none')} ms")
