@@ -31,7 +31,7 @@ from tests.hw.rig import (
 from tests.hw.standin.bench import misalignments_s
 from tests.support import wait_until
 
-SLOTS_MS = (35, 20, 12, 10, 9, 8)
+SLOTS_MS = (35, 20, 12, 10, 9)
 SECONDS = 6
 ROUNDS = 3  # taken in turn, so that a busy moment of the host favours no length
 STALL_S = 0.002  # a wake-up this late would cost any program a 10 ms slot
@@ -59,14 +59,33 @@ def receiver():
 
 
 def slots():
-    print("slot ms   missed   host stalls   share of a core   without the device's thread")
-    held = []
-    rounds = [[_one_link(slot_ms) for slot_ms in SLOTS_MS] for _ in range(ROUNDS)]
-    for slot_ms, figures in zip(SLOTS_MS, np.median(rounds, axis=0), strict=True):
-        missed, stalls, whole, device = figures
-        print(f"{slot_ms:7} {missed:8.2%} {stalls:13.2%} {whole:17.1%} {whole - device:29.1%}")
-        held += [slot_ms] if missed < 0.01 else []
-    print(f"shortest slot with under 1% missed: {min(held, default='none')} ms")
+    for name, host in (("may sleep", contextlib.nullcontext), ("are kept awake", _cores_awake)):
+        with host():
+            rounds = [[_one_link(slot_ms) for slot_ms in SLOTS_MS] for _ in range(ROUNDS)]
+        print(f"idle cores {name}")
+        print("slot ms   missed   host stalls   share of a core   without the device's thread")
+        held = []
+        for slot_ms, figures in zip(SLOTS_MS, np.median(rounds, axis=0), strict=True):
+            missed, stalls, whole, device = figures
+            print(f"{slot_ms:7} {missed:8.2%} {stalls:13.2%} {whole:17.1%} {whole - device:29.1%}")
+            held += [slot_ms] if missed < 0.01 else []
+        print(f"shortest slot with under 1% missed: {min(held, default='none')} ms")
+
+
+@contextlib.contextmanager
+def _cores_awake():
+    """What the kernel's idle=poll does. A sleeping core, above all a virtual one, wakes late."""
+    spin = f"while kill -0 {os.getpid()}; do :; done"
+    spinners = [
+        subprocess.Popen(["taskset", "-c", str(core), "chrt", "--idle", "0", "sh", "-c", spin])
+        for core in os.sched_getaffinity(0)
+    ]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
 
 
 def _one_link(slot_ms):
