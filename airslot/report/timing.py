@@ -70,7 +70,7 @@ def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
                 # The extreme of each stretch, so that thinning out hides no spike.
                 parts = np.array_split(np.arange(len(rows)), min(len(rows), _MOST_CLOCK_POINTS))
                 kept = [part[np.abs(values_ns[part]).argmax()] for part in parts]
-                dots = {"marker": "." if len(rows) < 30 else "", "markersize": 3}
+                dots = {"marker": "." if len(rows) < 30 else "", "markersize": 5}
                 panel.plot(slot[kept], values_ns[kept] / 1e6, rasterized=not few, **look | dots)
     offsets.set_ylabel("Beacon \N{MINUS SIGN} host clock (ms)")
     round_trips.set(ylabel="Beacon round trip (ms)", ylim=(0, None))

@@ -72,7 +72,7 @@ def assert_painted(browser, pixels):
     for top, height, left, width, natural_width in boxes:
         assert natural_width > 0
         box = pixels[top : top + height, left : left + width, :3]
-        assert (np.ptp(box, axis=2) > 0.2).sum() > 200
+        assert (np.ptp(box, axis=2) > 0.2).sum() > 50  # one clock reading a node is little ink
 
 
 def assert_legible(figure):
