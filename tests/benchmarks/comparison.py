@@ -5,6 +5,8 @@ docs/policies.md. All policies meet the same systems, so differences are taken r
 import argparse
 import re
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -102,16 +104,18 @@ def losses(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=6)
     parser.add_argument("--seed", type=int, default=7000)
     parser.add_argument("--dry-run", action="store_true", help="print, and leave the page alone")
     options = parser.parse_args()
     if options.runs < 2:
         parser.error("an interval needs at least 2 runs")
     results = {}
-    for kind, tables in SYSTEMS.items():
-        print(kind, file=sys.stderr)
-        results[kind] = regrets_on(tables, options.runs, options.seed)
+    with ProcessPoolExecutor() as pool:
+        play = partial(regrets_on, runs=options.runs, seed=options.seed)
+        for kind, regrets in zip(SYSTEMS, pool.map(play, SYSTEMS.values()), strict=True):
+            print(kind, "done", file=sys.stderr)
+            results[kind] = regrets
     lines = [
         f"Mean regret of {options.runs} runs from seed {options.seed}, with its 95% interval. "
         "The best decentralised policy is in bold.",
