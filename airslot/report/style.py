@@ -100,7 +100,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], above: boo
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(labels) // columns))
     handles = [handle for handle, _ in entries]
     # Labels are set afterwards, because matplotlib may drop those that start with _.
-    place = f"outside {'upper' if above else 'lower'} center"
+    place: Any = "outside upper center" if above else "outside lower center"
     legend = figure.legend(handles, ["."] * len(labels), loc=place, ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
