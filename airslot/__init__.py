@@ -3,17 +3,22 @@
 The names exported here are the public interface. docs/python-api.md describes them.
 """
 
-from airslot.examples import example_names, load_example
-from airslot.experiment import Experiment, load_experiment
-from airslot.exporting import export
-from airslot.record import Record, open_record
-from airslot.report import Report, write_report
-from airslot.running import run
-from airslot.simulation import simulate
-from airslot.summary import RunSummary, Summary
-from airslot.sweeps import Grid, SweepResult, load_grid, sweep
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from node.errors import AirslotError, InputError, PolicyError, RunError
 from node.policy import Dwell, Meanwhile, Node, Phase, Plan, Result, Setting, needs
+
+if TYPE_CHECKING:
+    from airslot.examples import example_names, load_example
+    from airslot.experiment import Experiment, load_experiment
+    from airslot.exporting import export
+    from airslot.record import Record, open_record
+    from airslot.report import Report, write_report
+    from airslot.running import run
+    from airslot.simulation import simulate
+    from airslot.summary import RunSummary, Summary
+    from airslot.sweeps import Grid, SweepResult, load_grid, sweep
 
 __all__ = [
     "AirslotError",
@@ -46,3 +51,27 @@ __all__ = [
     "sweep",
     "write_report",
 ]
+
+# Loaded on first use, so that a policy's `from airslot import Dwell` keeps its node small.
+_HOMES = {
+    "airslot.examples": ["example_names", "load_example"],
+    "airslot.experiment": ["Experiment", "load_experiment"],
+    "airslot.exporting": ["export"],
+    "airslot.record": ["Record", "open_record"],
+    "airslot.report": ["Report", "write_report"],
+    "airslot.running": ["run"],
+    "airslot.simulation": ["simulate"],
+    "airslot.summary": ["RunSummary", "Summary"],
+    "airslot.sweeps": ["Grid", "SweepResult", "load_grid", "sweep"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'airslot' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

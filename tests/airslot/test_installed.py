@@ -55,3 +55,9 @@ def test_importing_airslot_or_any_command_loads_no_heavy_library():
     script = "import sys, airslot.cli; airslot.cli._app([]); print(*sys.modules)"
     loaded = {name.partition(".")[0] for name in call(sys.executable, "-c", script).split()}
     assert not loaded & {"matplotlib", "dask", "distributed", "gnuradio", "pyarrow", "scipy"}
+
+
+def test_every_public_name_loads_and_a_policy_needs_none_of_the_controller():
+    assert all(callable(getattr(airslot, name)) for name in airslot.__all__)
+    script = "import sys; from airslot import Dwell, needs; print(*sys.modules)"
+    assert "airslot.experiment" not in call(sys.executable, "-c", script).split()
