@@ -10,14 +10,14 @@ from node.errors import AirslotError, InputError, PolicyError, RunError
 from node.policy import Dwell, Meanwhile, Node, Phase, Plan, Result, Setting, needs
 
 if TYPE_CHECKING:
+    from airslot.control.running import run
     from airslot.examples import example_names, load_example
     from airslot.experiment import Experiment, load_experiment
-    from airslot.exporting import export
+    from airslot.exports.exporting import export
     from airslot.record import Record, open_record
     from airslot.report import Report, write_report
-    from airslot.running import run
+    from airslot.scoring.summary import RunSummary, Summary
     from airslot.simulation import simulate
-    from airslot.summary import RunSummary, Summary
     from airslot.sweeps import Grid, SweepResult, load_grid, sweep
 
 __all__ = [
@@ -56,12 +56,12 @@ __all__ = [
 _HOMES = {
     "airslot.examples": ["example_names", "load_example"],
     "airslot.experiment": ["Experiment", "load_experiment"],
-    "airslot.exporting": ["export"],
+    "airslot.exports.exporting": ["export"],
     "airslot.record": ["Record", "open_record"],
     "airslot.report": ["Report", "write_report"],
-    "airslot.running": ["run"],
+    "airslot.control.running": ["run"],
     "airslot.simulation": ["simulate"],
-    "airslot.summary": ["RunSummary", "Summary"],
+    "airslot.scoring.summary": ["RunSummary", "Summary"],
     "airslot.sweeps": ["Grid", "SweepResult", "load_grid", "sweep"],
 }
 

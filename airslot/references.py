@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from airslot.optimum import optimum_of
+from airslot.scoring.optimum import optimum_of
 from channel_emulator.model import ChannelModel, Context
 from node.assignment import best_assignment
 from node.contract.network import Network

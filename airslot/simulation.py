@@ -6,10 +6,10 @@ from pathlib import Path
 
 from airslot.backends.emulator import EMULATOR, medium_for
 from airslot.experiment import Experiment
-from airslot.history import History, HistoryBuilder
 from airslot.policy_setup import start_drivers
 from airslot.record import RecordWriter, compared_folder, refuse_existing
-from airslot.summary import Summary, summarise
+from airslot.scoring.history import History, HistoryBuilder
+from airslot.scoring.summary import Summary, summarise
 from channel_emulator.medium import DROPPED
 from channel_emulator.model import SILENT
 from node.contract.messages import NOTHING, Tally

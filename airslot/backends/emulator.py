@@ -3,7 +3,7 @@
 from airslot.backends.interface import Wiring, airslot_command
 from airslot.experiment import Experiment
 from airslot.policy_setup import check_policy, declared_feedback, refuse_reference
-from airslot.regret import timeline
+from airslot.scoring.regret import timeline
 from channel_emulator.medium import Medium
 from channel_emulator.server import ROLE
 

@@ -7,14 +7,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from airslot.commands._options import experiment_from
+from airslot.control.running import default_folder, run
+from airslot.display.live import run_view, simulation_view
 from airslot.experiment import Experiment
-from airslot.live import run_view, simulation_view
+from airslot.field.survey import plan_survey
+from airslot.field.trial import plan_trial
 from airslot.record import Record, open_record
-from airslot.running import default_folder, run
 from airslot.simulation import BACKEND as SIMULATE
 from airslot.simulation import simulate
-from airslot.survey import plan_survey
-from airslot.trial import plan_trial
 from node.errors import InputError
 
 FileOrFolder = Annotated[

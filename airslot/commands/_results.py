@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from airslot.thresholds import Judge
+from airslot.scoring.thresholds import Judge
 
 Folders = Annotated[
     list[Path], Argument(metavar="DIR...", help="Folders that `run` or `simulate` wrote.")

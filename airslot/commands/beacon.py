@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from airslot.backends import backend_named
-from airslot.beacon import Beacon
 from airslot.commands._options import BackendName, File, KeyFolder, Listen, experiment_from
+from airslot.control.beacon import Beacon
 from node.contract.keys import keys_in
 from node.contract.messages import Decoder, Ping
 from node.contract.sockets import BEACON_ENDPOINT, Server

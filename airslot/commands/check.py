@@ -7,9 +7,9 @@ from typer import Option
 from airslot.backends import backend_named
 from airslot.backends.emulator import EMULATOR
 from airslot.commands._options import File, Json, experiment_from
-from airslot.optimum import optimum_of
-from airslot.terminal import printable
-from airslot.truth import true_model
+from airslot.display.terminal import printable
+from airslot.scoring.optimum import optimum_of
+from airslot.scoring.truth import true_model
 
 
 def command(

@@ -7,9 +7,9 @@ from typer import Argument, Option
 
 from airslot.backends.radio import check_radio_id, likeliest_radio_backend, radio_backend
 from airslot.commands._options import Json, KeyFolder, experiment_from
+from airslot.control.running import membership
+from airslot.display.terminal import printable
 from airslot.examples import load_example
-from airslot.running import membership
-from airslot.terminal import printable
 from hw import checkup
 from hw.messages import radio_role
 from hw.plan import Plan

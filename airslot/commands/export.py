@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from airslot.columns import TABLES
 from airslot.commands._results import Folders
-from airslot.exporting import export
-from airslot.tables import STANDARD_OUTPUT, Format
-from airslot.terminal import say
+from airslot.display.terminal import say
+from airslot.exports.columns import TABLES
+from airslot.exports.exporting import export
+from airslot.exports.tables import STANDARD_OUTPUT, Format
 
 
 def command(

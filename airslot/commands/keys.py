@@ -4,8 +4,8 @@ from typing import Annotated
 from typer import Option
 
 from airslot.commands._options import BackendName, File, experiment_from
-from airslot.roles import roles_of
-from airslot.terminal import printable
+from airslot.control.roles import roles_of
+from airslot.display.terminal import printable
 from node.contract.keys import make_key
 
 

@@ -6,12 +6,12 @@ from typer import Argument, Option
 from airslot.backends import backend_named
 from airslot.commands._options import File, Json, experiment_from
 from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
-from airslot.findings import report_survey, report_trial
-from airslot.merging import as_played, merge, source_backend
+from airslot.display.findings import report_survey, report_trial
+from airslot.display.terminal import print_summary
+from airslot.field.merging import as_played, merge, source_backend
+from airslot.field.survey import SURVEY, VISIT_SLOTS
 from airslot.policy_setup import contenders
-from airslot.survey import SURVEY, VISIT_SLOTS
-from airslot.terminal import print_summary
-from airslot.truth import true_model
+from airslot.scoring.truth import true_model
 from node.catalogue import policy_file
 from node.turns import TRIAL
 

@@ -11,9 +11,9 @@ from airslot.commands._options import (
     KeyFolder,
     experiment_from,
 )
+from airslot.control.running import membership
 from airslot.policy_setup import brief_for, refuse_reference
 from airslot.record import journal_folder
-from airslot.running import membership
 from node.contract.messages import node_role
 from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
 from node.errors import InputError

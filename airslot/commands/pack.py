@@ -6,10 +6,10 @@ from typer import Option
 
 from airslot.commands._options import BackendName, File, Json, experiment_from
 from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
-from airslot.packing import pack
-from airslot.placement import FIRST_PORT, Placement
-from airslot.survey import VISIT_SLOTS
-from airslot.terminal import printable
+from airslot.display.terminal import printable
+from airslot.field.packing import pack
+from airslot.field.placement import FIRST_PORT, Placement
+from airslot.field.survey import VISIT_SLOTS
 from node.errors import InputError
 
 

@@ -5,10 +5,10 @@ from typer import Option
 
 from airslot.commands._options import Json
 from airslot.commands._results import Folders, JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
-from airslot.live import simulation_view
+from airslot.display.live import simulation_view
+from airslot.display.terminal import print_json, print_passed, say
 from airslot.report import FIGURE_FORMATS, write_report
-from airslot.terminal import print_json, print_passed, say
-from airslot.thresholds import Judge, Thresholds, enforce
+from airslot.scoring.thresholds import Judge, Thresholds, enforce
 from node.errors import InputError
 
 

@@ -7,10 +7,10 @@ from typer import Option
 
 from airslot.commands._options import BackendName, File, Json, experiment_from
 from airslot.commands._results import MaxFinalGap, MaxMissedSlots, MaxRegret
-from airslot.live import run_view
-from airslot.running import run
-from airslot.terminal import print_summary
-from airslot.thresholds import Thresholds, enforce
+from airslot.control.running import run
+from airslot.display.live import run_view
+from airslot.display.terminal import print_summary
+from airslot.scoring.thresholds import Thresholds, enforce
 
 
 def command(

@@ -7,10 +7,10 @@ from typer import Option
 
 from airslot.commands._options import File, Json, experiment_from
 from airslot.commands._results import JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
-from airslot.live import simulation_view
+from airslot.display.live import simulation_view
+from airslot.display.terminal import print_summary
+from airslot.scoring.thresholds import Judge, Thresholds, enforce
 from airslot.simulation import simulate
-from airslot.terminal import print_summary
-from airslot.thresholds import Judge, Thresholds, enforce
 
 
 def command(

@@ -5,8 +5,8 @@ from typer import Option
 
 from airslot.commands._options import Json
 from airslot.commands._planned import AnyBackend, FileOrFolder, Out, Resume, VisitSlots, record_of
-from airslot.findings import report_survey
-from airslot.survey import ROUNDS, VISIT_SLOTS, plan_survey
+from airslot.display.findings import report_survey
+from airslot.field.survey import ROUNDS, VISIT_SLOTS, plan_survey
 
 
 def command(

@@ -8,10 +8,10 @@ from rich.table import Table
 from typer import Argument, Option
 
 from airslot.commands._options import Json
-from airslot.live import simulation_view
+from airslot.display.live import simulation_view
+from airslot.display.terminal import output_console, plain, say
+from airslot.exports.tables import Format
 from airslot.sweeps import Grid, SweepResult, check_grid, load_grid, sweep
-from airslot.tables import Format
-from airslot.terminal import output_console, plain, say
 from node.errors import RunError
 
 _MOST_ROWS = 60

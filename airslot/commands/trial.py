@@ -5,8 +5,8 @@ from typer import Option
 
 from airslot.commands._options import Json
 from airslot.commands._planned import AnyBackend, FileOrFolder, Out, Resume, record_of
-from airslot.findings import report_trial
-from airslot.trial import BLOCKS, plan_trial
+from airslot.display.findings import report_trial
+from airslot.field.trial import BLOCKS, plan_trial
 
 
 def command(

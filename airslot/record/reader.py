@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from airslot.experiment import Experiment, Settings
-from airslot.history import History, HistoryBuilder
 from airslot.record.layout import (
     APPLICATION_ID,
     RECORD_VERSION,
@@ -22,8 +21,9 @@ from airslot.record.layout import (
     compared_folder,
     record_path,
 )
-from airslot.summary import Summary, summarise
-from airslot.truth import true_model
+from airslot.scoring.history import History, HistoryBuilder
+from airslot.scoring.summary import Summary, summarise
+from airslot.scoring.truth import true_model
 from channel_emulator.model import ChannelModel
 from node.contract.messages import Count
 from node.errors import InputError

@@ -7,7 +7,7 @@ from pathlib import Path
 from airslot.extras import require
 from airslot.files import replacing
 from airslot.record.several import open_records
-from airslot.summary import Summary
+from airslot.scoring.summary import Summary
 from node.errors import InputError
 
 FIGURE_FORMATS = ("pdf", "svg", "png")

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean, median, stdev
 from typing import NamedTuple
 
-from airslot.optimum import optimum_of
+from airslot.display.terminal import duration, median_slot
 from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
 from airslot.report.timing import missed_by_reason
-from airslot.terminal import duration, median_slot
+from airslot.scoring.optimum import optimum_of
 from channel_emulator.medium import DROPPED
 from node.turns import TRIAL
 

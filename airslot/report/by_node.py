@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.curves import Floats
-from airslot.optimum import optimum_of
 from airslot.report import style
 from airslot.report.details import Cells
 from airslot.report.over_time import BAND_PERCENTILES
 from airslot.report.series import Series
-from airslot.summary import jain_index
+from airslot.scoring.curves import Floats
+from airslot.scoring.optimum import optimum_of
+from airslot.scoring.summary import jain_index
 
 _MOST_BARS = 72
 _MOST_VECTOR_POINTS = 600

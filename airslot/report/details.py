@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from airslot.curves import Floats
-from airslot.history import History, Slots, Spans
-from airslot.regret import timeline
+from airslot.scoring.curves import Floats
+from airslot.scoring.history import History, Slots, Spans
+from airslot.scoring.regret import timeline
 from channel_emulator.means_table import count_sharers
 from channel_emulator.model import SILENT, ChannelModel
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from airslot.curves import Floats
 from airslot.report import style
 from airslot.report.details import channel_shares
 from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
+from airslot.scoring.curves import Floats
 
 _BINS = 400
 _MOST_LANES = 96

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.curves import Digest, Floats, marks_for
-from airslot.history import History, Slots
 from airslot.report import style
 from airslot.report.details import time_shares
 from airslot.report.series import Series
+from airslot.scoring.curves import Digest, Floats, marks_for
+from airslot.scoring.history import History, Slots
 
 BAND_PERCENTILES = (10, 90)
 _STRIP_IN = 0.11

@@ -14,11 +14,11 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from airslot.display.terminal import printable
 from airslot.record import Record
 from airslot.report import answer, by_node, occupancy, over_time, style, timing, trial
 from airslot.report.details import cells_of
 from airslot.report.series import Series
-from airslot.terminal import printable
 
 _LONGEST_LISTING = 60_000
 _SCREEN_DPI = 200

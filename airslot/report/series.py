@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from airslot.curves import Digest, digest
+from airslot.display.terminal import printable
 from airslot.experiment import Settings
-from airslot.history import History
 from airslot.record import Record, RecordedRun
-from airslot.summary import RunSummary, Summary
-from airslot.terminal import printable
+from airslot.scoring.curves import Digest, digest
+from airslot.scoring.history import History
+from airslot.scoring.summary import RunSummary, Summary
 from channel_emulator.model import ChannelModel
 
 _LONGEST_VALUE = 24

@@ -16,8 +16,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from airslot.curves import Floats
-from airslot.terminal import printable
+from airslot.display.terminal import printable
+from airslot.scoring.curves import Floats
 
 Look = dict[str, Any]  # keywords for matplotlib
 

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.curves import marks_for
 from airslot.report import style
 from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
+from airslot.scoring.curves import marks_for
 from node.journal import ClockRow
 
 _MOST_CLOCK_POINTS = 240

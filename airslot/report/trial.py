@@ -3,11 +3,11 @@
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from airslot.intervals import CONFIDENCE, Interval
+from airslot.field.trial import Comparison, Contender, compare_policies
 from airslot.report import style
 from airslot.report.answer import UNKNOWN, Table
 from airslot.report.series import Series
-from airslot.trial import Comparison, Contender, compare_policies
+from airslot.scoring.intervals import CONFIDENCE, Interval
 from node.errors import RunError
 from node.turns import TRIAL
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from airslot.exports.tables import checked_format
 from airslot.extras import require
-from airslot.summary import RunSummary
+from airslot.scoring.summary import RunSummary
 from airslot.sweeps.grid import Grid, load_grid, within
 from airslot.sweeps.parcel import Parcel, pack
 from airslot.sweeps.result import PointResult, SweepResult
 from airslot.sweeps.store import open_store
-from airslot.tables import checked_format
 from node.errors import InputError
 
 __all__ = ["Grid", "SweepResult", "check_grid", "load_grid", "sweep"]

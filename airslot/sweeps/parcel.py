@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 
 import channel_emulator
 import node
-from airslot import references, regret, simulation, summary
+from airslot import references, simulation
 from airslot.backends.emulator import EMULATOR
 from airslot.experiment import MAX_FILE_BYTES, Experiment, read_limited
 from airslot.policy_setup import find_policy
+from airslot.scoring import regret, summary
 from node.catalogue import policy_file
 from node.errors import InputError
 

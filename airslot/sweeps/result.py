@@ -6,11 +6,11 @@ from pathlib import Path
 from statistics import fmean, median, stdev
 from typing import Any, NamedTuple
 
-from airslot.columns import RESULT, result_cells
-from airslot.summary import RunSummary
+from airslot.display.terminal import median_slot
+from airslot.exports.columns import RESULT, result_cells
+from airslot.exports.tables import TABLES_VERSION, Cells, Column, Format, write_table
+from airslot.scoring.summary import RunSummary
 from airslot.sweeps.grid import Point, written_as
-from airslot.tables import TABLES_VERSION, Cells, Column, Format, write_table
-from airslot.terminal import median_slot
 
 POINT_KEY = [
     Column("point", int, "The point's number in the grid, from 0"),

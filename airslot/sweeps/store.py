@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from airslot.summary import RunSummary
+from airslot.scoring.summary import RunSummary
 from node.errors import InputError, RunError
 
 STORE_VERSION = 1

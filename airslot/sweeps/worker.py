@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from airslot.experiment import Experiment
+from airslot.scoring.summary import summarise
 from airslot.simulation import simulate_history
-from airslot.summary import summarise
 from airslot.sweeps.parcel import Files, code_version, importable
 from node.catalogue import policy_file
 from node.errors import AirslotError

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import airslot
-from airslot.columns import KEY, TABLES
-from airslot.exporting import export
+from airslot.exports.columns import KEY, TABLES
+from airslot.exports.exporting import export
+from airslot.exports.tables import as_text
 from airslot.sweeps.result import POINT_FIGURES, POINT_KEY, RUN_FIGURES
-from airslot.tables import as_text
 from tests.support import experiment, two_links
 
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 import pytest
 from rich.console import Console
 
-from airslot.live import frame, line, run_view
+from airslot.control.running import Progress
+from airslot.display.live import frame, line, run_view
+from airslot.display.watch import Watch
 from airslot.record.collector import NodeStatus
-from airslot.running import Progress
-from airslot.watch import Watch
 from tests.support import experiment, generated, two_links, write_experiment
 
 HOSTILE = "[bold]<script>\x1b]0;title\x07\n=1+1"

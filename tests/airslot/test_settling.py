@@ -3,8 +3,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from airslot.history import HistoryBuilder
-from airslot.summary import jain_index, summarise
+from airslot.scoring.history import HistoryBuilder
+from airslot.scoring.summary import jain_index, summarise
 
 
 def summary_of(*nodes):

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import airslot
-from airslot.thresholds import Judge, Thresholds
+from airslot.scoring.thresholds import Judge, Thresholds
 from tests.support import experiment, two_links, write_experiment
 
 SWAPPED = {"name": "fixed", "channels": [1, 0]}  # earns 1.1 of 1.7 a slot

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import fmean
 
 import airslot
-from airslot.intervals import mean_interval
+from airslot.scoring.intervals import mean_interval
 
 PAGE = Path(__file__).parents[2] / "docs" / "policies.md"
 MARKED = re.compile(r"(?s)(?<=<!-- comparison -->\n).*(?=<!-- end of comparison -->)")

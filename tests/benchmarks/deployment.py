@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from airslot import load_example, open_record
-from airslot.trial import compare_policies
+from airslot.field.trial import compare_policies
 from tests.deploy.machines import CHECKOUT, Machines, finished
 from tests.field.faults import site
 from tests.field.roles import audit

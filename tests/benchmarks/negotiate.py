@@ -11,9 +11,9 @@ from statistics import fmean, median
 import numpy as np
 
 from airslot import Experiment
-from airslot.regret import regret_of
+from airslot.scoring.regret import regret_of
+from airslot.scoring.summary import summarise
 from airslot.simulation import simulate_history
-from airslot.summary import summarise
 from tests.benchmarks.comparison import BEACON, PAPER, bernoulli, system
 
 WINDOW_SLOTS = 3000

@@ -16,9 +16,9 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from airslot import load_example
-from airslot.curves import digest
 from airslot.report import style
 from airslot.report.over_time import draw_band, regret_axis
+from airslot.scoring.curves import digest
 from airslot.simulation import simulate_history
 
 EXAMPLES = ("paper-6x6", "paper-6x3")

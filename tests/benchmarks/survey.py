@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import fmean
 
 from airslot import load_example, open_record, run
-from airslot.survey import as_csv, plan_survey, survey_cells
+from airslot.field.survey import as_csv, plan_survey, survey_cells
 
 LIMIT = 0.05
 APART, SHARING = {"name": "fixed", "channels": [1, 0, 2]}, {"name": "fixed", "channels": [0, 0, 1]}

@@ -5,7 +5,7 @@ import pytest
 
 import airslot
 from airslot import InputError
-from airslot.regret import timeline
+from airslot.scoring.regret import timeline
 from tests.support import experiment, generated, two_links
 
 FIXED = two_links(slots=1000, policy={"name": "fixed"})  # earns 0.9 and 0.8, which is the optimum

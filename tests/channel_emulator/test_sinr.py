@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from airslot import InputError, partition
-from airslot.optimum import optimum_of
+from airslot import InputError
+from airslot.scoring import partition
+from airslot.scoring.optimum import optimum_of
 from channel_emulator.pairwise import Pairwise
 from tests.support import experiment, generated
 

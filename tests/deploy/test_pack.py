@@ -4,7 +4,7 @@ import tarfile
 import pytest
 
 from airslot import InputError, load_experiment, simulate
-from airslot.placement import Placement
+from airslot.field.placement import Placement
 from tests.support import experiment, two_links, write_experiment
 
 HOSTS = ["--host", "a=beacon,emulator,node-0", "--host", "192.0.2.7=node-1"]

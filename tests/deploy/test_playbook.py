@@ -5,7 +5,7 @@ import os
 import pytest
 
 from airslot import open_record
-from airslot.trial import compare_policies
+from airslot.field.trial import compare_policies
 from tests.deploy.machines import Machines, finished
 from tests.field.roles import audit
 from tests.support import generated, wait_until, write_experiment

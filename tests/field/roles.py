@@ -10,10 +10,10 @@ from collections import Counter
 from contextlib import closing
 
 from airslot import load_experiment
-from airslot.beacon_state import load_state, state_path
-from airslot.merging import merge
-from airslot.placement import Placement
-from airslot.roles import roles_of
+from airslot.control.beacon_state import load_state, state_path
+from airslot.control.roles import roles_of
+from airslot.field.merging import merge
+from airslot.field.placement import Placement
 from node.contract.keys import make_key
 from node.journal import JournalReader, journal_path
 from node.lifeline import LIFELINE_VARIABLE

@@ -10,7 +10,7 @@ import msgpack
 import pytest
 
 from airslot import InputError, load_experiment, open_record, run
-from airslot.merging import as_played, merge
+from airslot.field.merging import as_played, merge
 from node.journal import JournalReader
 from tests.field.fuzz import damaged, with_odd_value
 from tests.field.roles import audit

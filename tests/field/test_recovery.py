@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from airslot.beacon import Beacon
+from airslot.control.beacon import Beacon
 from node.contract.follower import Follower, Membership
 from node.contract.messages import Decoder, Ping
 from node.contract.sockets import Server

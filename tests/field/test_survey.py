@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from airslot import RunError, load_experiment, open_record, simulate
+from airslot.field.survey import plan_survey, survey_cells
 from airslot.policy_setup import start_drivers
 from airslot.record import RecordWriter
-from airslot.survey import plan_survey, survey_cells
-from airslot.truth import true_model
+from airslot.scoring.truth import true_model
 from tests.support import TWO_LINKS, experiment, generated, two_links, write_experiment
 
 

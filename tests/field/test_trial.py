@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from airslot import InputError, PolicyError, open_record, simulate
-from airslot.trial import compare_policies, plan_trial
+from airslot.field.trial import compare_policies, plan_trial
 from tests.field.policies import FILE
 from tests.support import experiment, two_links, write_experiment
 

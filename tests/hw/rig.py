@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from airslot.backends.radio import AIR
+from airslot.control.roles import roles_of
 from airslot.experiment import Experiment
 from airslot.record import open_record
-from airslot.roles import roles_of
 from node.contract.keys import make_key
 from tests.hw.standin.bench import Bench, isolated
 from tests.support import journal_rows, wait_until, write_experiment

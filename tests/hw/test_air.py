@@ -8,7 +8,7 @@ import sigmf
 import zmq
 
 from airslot.backends.radio import AIR
-from airslot.beacon import load_state
+from airslot.control.beacon import load_state
 from airslot.examples import load_example
 from hw.messages import Burst, Listen, Want
 from hw.receiver import Window

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgba_array
 
-from airslot.curves import digest
 from airslot.report import style
 from airslot.report.details import cells_of, channel_shares
+from airslot.scoring.curves import digest
 from airslot.simulation import simulate_history
 from tests.support import experiment, generated
 

@@ -11,10 +11,10 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import airslot
+from airslot.field.trial import plan_trial
 from airslot.record import RecordWriter
 from airslot.report import page, write_report
 from airslot.report.style import paper_style
-from airslot.trial import plan_trial
 from tests.browser import Browser
 from tests.support import experiment, generated, two_links
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from airslot import InputError, Node, PolicyError, Result, simulate
-from airslot.regret import regret_of
+from airslot.scoring.regret import regret_of
 from airslot.simulation import simulate_history
 from node.policies.magesh_veeravalli.counting import count_nodes
 from node.policies.magesh_veeravalli.exploration import exploration_steps

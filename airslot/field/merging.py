@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from airslot.beacon_state import RunState, load_state, state_path
+from airslot.control.beacon_state import RunState, load_state, state_path
 from airslot.experiment import Experiment
 from airslot.record.collector import Collector
 from airslot.record.layout import journal_folder, record_path

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airslot.experiment import Experiment
-from airslot.history import History
-from airslot.intervals import CONFIDENCE, Interval, mean_interval
 from airslot.record import Record
+from airslot.scoring.history import History
+from airslot.scoring.intervals import CONFIDENCE, Interval, mean_interval
 from node.contract.network import stream_seed
 from node.errors import InputError, RunError
 from node.turns import MAX_TURNS, TRIAL, TrialPlan

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from airslot.backends import backend_named
 from airslot.backends.interface import Backend, Wiring, airslot_command
-from airslot.beacon_state import load_state, state_path
+from airslot.control.beacon_state import load_state, state_path
+from airslot.control.supervisor import Supervisor
 from airslot.experiment import Experiment
 from airslot.policy_setup import brief_for
 from airslot.record import (
@@ -25,9 +26,8 @@ from airslot.record import (
 )
 from airslot.record.collector import Collector, NodeStatus
 from airslot.record.writer import Status
-from airslot.summary import Summary
-from airslot.supervisor import Supervisor
-from airslot.truth import true_model
+from airslot.scoring.summary import Summary
+from airslot.scoring.truth import true_model
 from node.contract.follower import Membership
 from node.contract.keys import keys_in
 from node.contract.messages import node_role

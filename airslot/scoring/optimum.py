@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from airslot.partition import best_partition
+from airslot.scoring.partition import best_partition
 from channel_emulator.model import Regime
 from channel_emulator.pairwise import Pairwise
 from node.assignment import Assignment, best_assignment

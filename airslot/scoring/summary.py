@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from airslot.history import History, Spans, overlap
-from airslot.optimum import optimum_of
-from airslot.regret import Regret, regret_of
-from airslot.truth import EMULATED
+from airslot.scoring.history import History, Spans, overlap
+from airslot.scoring.optimum import optimum_of
+from airslot.scoring.regret import Regret, regret_of
+from airslot.scoring.truth import EMULATED
 from channel_emulator.model import SILENT, ChannelModel
 
 

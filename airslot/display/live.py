@@ -13,9 +13,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from airslot.running import Progress
-from airslot.terminal import duration, plain, printable
-from airslot.watch import TROUBLE, NodeView, Pace, View, Watch
+from airslot.control.running import Progress
+from airslot.display.terminal import duration, plain, printable
+from airslot.display.watch import TROUBLE, NodeView, Pace, View, Watch
 
 _FRAME_S = 0.25
 _LINE_S, _SLOWEST_LINE_S = 2.0, 60.0

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import median_low
 
-from airslot.beacon_state import STATE_VERSION, RunState, load_state, save_state, state_path
+from airslot.control.beacon_state import STATE_VERSION, RunState, load_state, save_state, state_path
 from airslot.experiment import Experiment
 from node.contract.clock import Grid
 from node.contract.messages import (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from airslot.history import History, Slots, summed_before
-from airslot.regret import regret_of
-from airslot.summary import RunSummary, summarise
+from airslot.scoring.history import History, Slots, summed_before
+from airslot.scoring.regret import regret_of
+from airslot.scoring.summary import RunSummary, summarise
 from channel_emulator.model import ChannelModel
 
 Floats = NDArray[np.float64]

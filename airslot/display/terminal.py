@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from airslot.summary import Summary
-from airslot.thresholds import Verdict
+from airslot.scoring.summary import Summary
+from airslot.scoring.thresholds import Verdict
 
 _MOST_PHASES = 12
 _FILE_WIDTH = 200  # a log has no edge to fold at

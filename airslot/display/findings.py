@@ -7,11 +7,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from airslot.intervals import CONFIDENCE, Interval
+from airslot.display.terminal import plain, printable
+from airslot.field.survey import as_csv, survey_cells
+from airslot.field.trial import Contender, compare_policies
 from airslot.record import Record
-from airslot.survey import as_csv, survey_cells
-from airslot.terminal import plain, printable
-from airslot.trial import Contender, compare_policies
+from airslot.scoring.intervals import CONFIDENCE, Interval
 from node.errors import InputError
 
 TABLE_NAME = "survey.csv"

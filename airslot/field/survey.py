@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from airslot.experiment import Experiment
-from airslot.history import History
-from airslot.intervals import mean_interval
 from airslot.record import Record
+from airslot.scoring.history import History
+from airslot.scoring.intervals import mean_interval
 from channel_emulator.model import SILENT
 from node.errors import InputError, RunError
 from node.policies.survey import phase_of, steps_in_round

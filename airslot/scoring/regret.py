@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from airslot.history import History, Slots
-from airslot.optimum import optimum_of
+from airslot.scoring.history import History, Slots
+from airslot.scoring.optimum import optimum_of
 from channel_emulator.model import ChannelModel, Regime
 
 

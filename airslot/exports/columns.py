@@ -2,8 +2,8 @@
 
 import json
 
-from airslot.summary import RunSummary
-from airslot.tables import Cells, Column
+from airslot.exports.tables import Cells, Column
+from airslot.scoring.summary import RunSummary
 
 KEY = [
     Column("record", str, "The folder of the record"),

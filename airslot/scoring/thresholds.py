@@ -6,7 +6,7 @@ from enum import Enum
 from statistics import fmean, median
 from typing import NamedTuple
 
-from airslot.summary import Summary
+from airslot.scoring.summary import Summary
 from node.errors import InputError, RunError
 
 

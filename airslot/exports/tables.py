@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from airslot.display.terminal import printable
 from airslot.extras import require
 from airslot.files import replacing
-from airslot.terminal import printable
 from node.errors import InputError
 
 TABLES_VERSION = 1

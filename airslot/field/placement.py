@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from airslot.backends.radio import radio_backend
+from airslot.control.roles import BEACON, roles_of
 from airslot.experiment import Experiment
-from airslot.roles import BEACON, roles_of
 from hw.messages import MIXER_ROLE, radio_role
 from hw.peers import servers_of
 from node.errors import InputError

@@ -5,12 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
-from airslot.columns import KEY, TABLES, result_cells
-from airslot.curves import Digest, digest
-from airslot.files import replacing
-from airslot.record import Record, RecordedRun
-from airslot.record.several import open_records
-from airslot.tables import (
+from airslot.display.terminal import printable
+from airslot.exports.columns import KEY, TABLES, result_cells
+from airslot.exports.tables import (
     STANDARD_OUTPUT,
     TABLES_VERSION,
     Cells,
@@ -18,8 +15,11 @@ from airslot.tables import (
     checked_format,
     write_table,
 )
-from airslot.terminal import printable
-from airslot.truth import EMULATED
+from airslot.files import replacing
+from airslot.record import Record, RecordedRun
+from airslot.record.several import open_records
+from airslot.scoring.curves import Digest, digest
+from airslot.scoring.truth import EMULATED
 from node.errors import InputError
 from node.validation import choose_from
 

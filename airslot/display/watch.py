@@ -4,8 +4,8 @@ from collections import Counter, deque
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from airslot.control.running import Progress
 from airslot.record.collector import NodeStatus
-from airslot.running import Progress
 from node.contract.messages import node_role
 
 Health = Literal["down", "stalled", "missing slots", "restarted", "starting", "ok", "done"]

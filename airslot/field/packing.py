@@ -16,8 +16,8 @@ import tomli_w
 
 from airslot.backends import backend_named
 from airslot.experiment import Experiment
-from airslot.placement import Placement
-from airslot.truth import true_model
+from airslot.field.placement import Placement
+from airslot.scoring.truth import true_model
 from node.catalogue import policy_file
 from node.contract.keys import new_certificates, public_path, secret_path
 from node.errors import InputError

@@ -1,0 +1,1 @@
+"""A run as processes: the beacon, and starting and supervising the roles."""

@@ -1,0 +1,1 @@
+"""Records and sweeps as CSV and Parquet tables."""
