@@ -9,7 +9,7 @@ from node.policy import Dwell
 from node.schedule import Schedule
 
 END = 60
-dwell = st.builds(Dwell, st.sampled_from([None, 0, 1, 2]), st.integers(1, 7))
+dwell = st.builds(Dwell, st.sampled_from([None, 0, 1, 2]), st.integers(1, 7), st.just("play"))
 events = st.sampled_from(
     [*["ask", "take", "answer", "hear", "tick"] * 4, "lose", "echo", "restart", "forget"]
 )

@@ -26,7 +26,7 @@ spans = st.tuples(
 messages = st.one_of(
     st.builds(Dwells, names, counts, counts, st.lists(st.tuples(st.none() | counts, lengths))),
     st.builds(Spans, names, st.lists(spans), st.none() | counts),
-    st.builds(Ping, names, names, st.just("ready"), counts),
+    st.builds(Ping, names, names, st.just("ready"), counts, st.none() | counts),
     st.builds(Pong, names, st.just("running"), counts, counts, counts, lengths, st.none()),
 )
 anything = st.recursive(
