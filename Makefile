@@ -4,6 +4,9 @@ PYTHON ?= python3
 BIN := .venv-dev/bin
 OUT := runs/quickstart-$(shell date +%Y%m%d-%H%M%S)
 
+# Every role is a Python process, and without cached bytecode each compiles all it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint bench
 
 run: .venv/ready
@@ -26,7 +29,7 @@ bench: .venv-dev/ready
 	$(BIN)/python -m tests.benchmarks.peers
 	$(BIN)/python -m tests.benchmarks.transport
 	$(BIN)/python -m tests.benchmarks.scale
-	$(BIN)/python -m tests.benchmarks.radio
+	$(BIN)/python -m tests.benchmarks.radio slots
 
 .venv/ready: pyproject.toml
 	@echo "Installing airslot in .venv"

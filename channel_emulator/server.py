@@ -1,5 +1,7 @@
 """The emulator process: serves the nodes' contract from a medium, on either clock."""
 
+import time
+
 from channel_emulator.medium import DROPPED, Medium
 from channel_emulator.model import SILENT
 from node.contract.clock import Grid
@@ -8,6 +10,7 @@ from node.contract.service import Service
 
 ROLE = "emulator"
 _IDLE_S = 0.1
+_NAP_S = 0.005
 
 
 class Emulator:
@@ -57,15 +60,19 @@ class Emulator:
         """A slot is played as it begins, which leaves nodes the whole slot to decide the next."""
         service, follower = self._service, self._follower
         service.first_slot = service.open_slot = max(0, grid.slot_at(follower.now_ns()) + 1)
+        in_step = False
         while self._playing():
             wait_s = (grid.start_ns(service.open_slot) - follower.now_ns()) / 1e9
-            if wait_s > 0:
+            if in_step and 0 < wait_s < _NAP_S:
+                time.sleep(wait_s)  # one wake-up a slot; only a late node needs an answer sooner
+            elif wait_s > 0:
                 service.serve(min(wait_s, _IDLE_S))
                 continue
             for _ in self._ledgers:  # what waits in the socket is not late by its sender's fault
                 if not service.serve(0):
                     break
             begun = min(grid.slot_at(follower.now_ns()) + 1, self._ledgers[0].end)
+            in_step = begun == service.open_slot + 1 and all(each.queue for each in self._ledgers)
             muted = [service.muted(node) for node in service.ledgers]
             while service.open_slot < begun:
                 self._play(service.open_slot + 1, muted)

@@ -19,7 +19,6 @@ from hw.messages import (
     Want,
     radio_role,
 )
-from hw.peers import close_server
 from hw.plan import Plan
 from node.contract.follower import Follower, Membership
 from node.contract.messages import BadFrameError, Decoder
@@ -34,7 +33,7 @@ def run_mixer(plan: Plan, seed: int, membership: Membership, endpoint: str) -> N
     if plan.slot_ns is not None:
         ask_for_priority()
     with ExitStack() as stack:
-        stack.callback(close_server, server)
+        stack.callback(server.close)
         follower = stack.enter_context(Follower(membership))
         mixer = Mixer(plan, seed, server, follower)
         follower.wait_for_start()

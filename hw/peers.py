@@ -1,9 +1,7 @@
 """A radio's sockets to other radios: to its link's receiver, and to radio 0 for the PPS grid."""
 
-import logging
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 from hw.loop import Loop
 from hw.messages import Heard, Listen, Mark, When, radio_role
@@ -11,8 +9,6 @@ from hw.plan import Plan
 from node.contract.keys import Keys
 from node.contract.messages import BadFrameError, Decoder
 from node.contract.sockets import Client, Server
-
-log = logging.getLogger(__name__)
 
 Reply = Callable[[Heard | Mark], None]
 
@@ -27,12 +23,6 @@ def servers_of(plan: Plan, radio: int) -> set[int]:
 
 def serves_peers(plan: Plan, radio: int) -> bool:
     return any(radio in servers_of(plan, other) for other in range(plan.radios))
-
-
-def close_server(server: Server[Any]) -> None:
-    if server.dropped:
-        log.warning("dropped %d bad frames; the last: %s", server.dropped, server.last_problem)
-    server.close()
 
 
 class Peers:
@@ -74,7 +64,7 @@ class Peers:
         for client in self._clients.values():
             client.close()
         if self.server is not None:
-            close_server(self.server)
+            self.server.close()
 
     def _serve(self, server: Server[Listen | When]) -> None:
         if received := server.receive(0):

@@ -80,9 +80,6 @@ class Beacon:
                 log.warning("a role uses %s; install one airslot on all", self._server.last_problem)
                 self._server.last_problem = None
             self._advance()
-        if self._server.dropped:
-            dropped, last = self._server.dropped, self._server.last_problem
-            log.warning("dropped %d bad frames; the last: %s", dropped, last)
 
     def _recover_clock(self) -> None:
         """Take the time back from the roles, as a reboot may have stepped this host's clock."""

@@ -147,10 +147,9 @@ def _play(
         for name, command in _commands(experiment, backend, wiring).items():
             supervisor.start(name, command)
         while not all(node.ended for node in collector.nodes):
-            time.sleep(_WATCH_PERIOD_S)
+            collector.collect(over_s=_WATCH_PERIOD_S)
             supervisor.check()
             alive = {name: supervisor.running(name) for name in supervisor.processes}
-            collector.collect()
             on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
             if not alive["beacon"] and supervisor.processes["beacon"].returncode == 0:
                 break

@@ -4,7 +4,6 @@ A back end calls `serve` whenever it has nothing else to do, plays what the ledg
 settles them, and calls `report`.
 """
 
-import logging
 import time
 from collections.abc import Iterable
 
@@ -13,8 +12,6 @@ from node.contract.keys import Keys
 from node.contract.ledger import Ledger
 from node.contract.messages import MAX_ITEMS, BadFrameError, Decoder, Dwells, Spans, node_role
 from node.contract.sockets import Server
-
-log = logging.getLogger(__name__)
 
 REPORT_PERIOD_S = 0.25  # how much of a long dwell a crash can lose, in real time
 
@@ -47,10 +44,6 @@ class Service:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self.server.dropped:
-            log.warning(
-                "dropped %d bad frames; the last: %s", self.server.dropped, self.server.last_problem
-            )
         self.server.close()
 
     def serve(self, timeout_s: float) -> bool:

@@ -1,6 +1,7 @@
 """ZeroMQ sockets that carry validated messages, with CURVE wherever they reach beyond this host."""
 
 import ipaddress
+import logging
 import select
 import threading
 from typing import Any, Generic
@@ -11,6 +12,8 @@ from zmq.utils import z85
 from node.contract.keys import Keys
 from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Encoder, Message
 from node.errors import InputError
+
+log = logging.getLogger(__name__)
 
 BEACON_ENDPOINT = "tcp://127.0.0.1:5750"
 BACKEND_ENDPOINT = "tcp://127.0.0.1:5751"
@@ -141,16 +144,22 @@ class Server(_Socket[Message]):
         peer = self._next_part(timeout_s)
         if peer is None:
             return None
-        frame = self.socket.recv(copy=False)
-        if frame.more:
+        if self._keyed:
+            signed = self.socket.recv(copy=False)  # slower, and the only way to learn the key
+            role, frame = str(signed.get("User-Id")), signed.bytes  # type: ignore[arg-type]
+        else:
+            role, frame = None, self.socket.recv()
+        if self.socket.get(zmq.RCVMORE):
             self.socket.recv_multipart()
             self.drop(BadFrameError("more than one part"))
             return None
-        message = self._decoded(frame.bytes)
-        if message is None:
-            return None
-        role = str(frame.get("User-Id")) if self._keyed else None  # type: ignore[arg-type]
-        return peer, role, message
+        message = self._decoded(frame)
+        return None if message is None else (peer, role, message)
+
+    def close(self) -> None:
+        if self.dropped:
+            log.warning("dropped %d bad frames; the last: %s", self.dropped, self.last_problem)
+        super().close()
 
 
 def is_local(endpoint: str) -> bool:

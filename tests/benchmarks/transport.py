@@ -30,5 +30,5 @@ def real_time(slot_ms, seconds=4):
 
 if __name__ == "__main__":
     virtual_time()
-    for slot_ms in (5, 2, 1):
+    for slot_ms in (2, 1):
         real_time(slot_ms)
