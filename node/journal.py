@@ -109,6 +109,7 @@ class JournalWriter:
             self._file.close()
             raise InputError(f"{path} is in use; this node is already running") from None
         self._pack = msgpack.Packer(unicode_errors="replace").pack
+        self.sync_period_s = _SYNC_PERIOD_S
         self._closed = threading.Event()
         self._syncer = threading.Thread(target=self._sync, daemon=True)
 
@@ -149,7 +150,7 @@ class JournalWriter:
         """On its own thread, because a disk can stall for longer than a slot."""
         closing = False
         while not closing:
-            closing = self._closed.wait(_SYNC_PERIOD_S)
+            closing = self._closed.wait(self.sync_period_s)
             try:
                 os.fsync(self._file.fileno())
             except OSError:

@@ -15,6 +15,7 @@ from node.schedule import Schedule
 
 HEARTBEAT_S = 0.2  # a request is repeated this often, which also renews the node's lease
 _CLOCK_PERIOD_S = 1.0
+_VIRTUAL_SYNC_PERIOD_S = 30.0  # a virtual run can be repeated, and syncing slows a large one
 _SILENCE_S, _SILENCE_SLOTS = 0.7, 3  # a back end that is quiet for both is out of reach
 _DOUBT_NS = 2_000_000  # the back end, not the node's own clock, judges a slot this close
 
@@ -36,6 +37,8 @@ def run_node(
         if reader.header not in (None, header):
             raise InputError(f"{path} belongs to another run; choose a new --out")
         journal.resume(reader, header)
+        if follower.grid is None:
+            journal.sync_period_s = _VIRTUAL_SYNC_PERIOD_S
         if not finished:
             repeats = Repeats(follower.grid) if follower.grid and not is_local(backend) else None
             _Player(brief.node, schedule, client, follower, journal).play(repeats)

@@ -14,6 +14,8 @@ from node.errors import RunError
 log = logging.getLogger(__name__)
 
 PING_PERIOD_S = 0.2
+_LOOK_S = 0.05  # how soon the thread notices that its role's state has changed
+_VIRTUAL_EASE = 10
 _FIRST_EXCHANGES = 8  # made back to back, so that a role is ready only with a fair estimate
 _PATIENCE_S = 10.0
 
@@ -99,9 +101,11 @@ class Follower:
             while not self._closing:
                 said = self._ping()
                 self._note_loss()
-                due_s = time.monotonic() + PING_PERIOD_S
+                # Virtual time needs no clock, and a hundred nodes' chatter would slow it down.
+                ease = _VIRTUAL_EASE if self.stage == "running" and self.grid is None else 1
+                due_s = time.monotonic() + ease * PING_PERIOD_S
                 while not self._closing and said == self._saying() and time.monotonic() < due_s:
-                    message = self._client.receive(min(0.05, due_s - time.monotonic()))
+                    message = self._client.receive(min(ease * _LOOK_S, due_s - time.monotonic()))
                     if message is not None:
                         self._hear(message, time.monotonic_ns())
                         if self._exchanges < _FIRST_EXCHANGES and self._refusal is None:
