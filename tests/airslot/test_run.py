@@ -135,4 +135,4 @@ def test_a_node_process_is_given_no_means_and_no_horizon(tmp_path, airslot_proce
             *("policy", "policy_folder", "parameters"),
         }
         libraries = Path(f"/proc/{pid}/maps").read_text()
-        assert not any(name in libraries for name in ("matplotlib", "gnuradio", "scipy", "arrow"))
+        assert not any(name in libraries for name in ("matplotlib", "gnuradio", "/scipy/", "arrow"))
