@@ -1,1 +1,1 @@
-"""The radio back end: waveform, flowgraph, front ends and the radio process."""
+"""The radio back ends: `air` and `usrp`."""

@@ -9,13 +9,13 @@ from contextlib import closing
 import numpy as np
 
 from hw.messages import When
-from hw.modulator import modulate
+from hw.modem.modulator import modulate
+from hw.modem.receiver import Window
 from hw.plan import Plan
-from hw.receiver import Window
 from node.contract.messages import Decoder
 from node.contract.sockets import Client, Server
 
-ROUNDS = 300
+_ROUNDS = 300
 _PAUSE_S = 0.005  # as between slots, so that each round starts from sleep
 _HANDOVERS = 3  # round trips: one for the node, and two for the flowgraph's threads
 _GATHERING = 0.1  # of a slot, spent collecting the device's packets
@@ -43,10 +43,10 @@ def _work_s(plan: Plan, radio: int) -> list[float]:
         echo = threading.Thread(target=_echo, args=(server, done))
         echo.start()
         try:
-            for slot in range(ROUNDS + 1):
+            for slot in range(_ROUNDS + 1):
                 due_s = time.monotonic() + _PAUSE_S
                 time.sleep(_PAUSE_S)
-                window = Window(waveform, samples, plan.max_offset_hz)
+                window = Window(waveform, samples, plan.max_error_hz)
                 for _ in range(receptions):
                     window.receive(0, 0, offset_hz, 0.0)
                 for _ in range(_HANDOVERS):

@@ -1,4 +1,4 @@
-"""The experiment's `[radio]` table. Each key is checked alone here, and together in `plan`."""
+"""The experiment's `[radio]` table. Each key is checked alone here, and together in `planner`."""
 
 from typing import Annotated, Literal
 
@@ -61,7 +61,7 @@ class AirSettings(Table):
 
     gain_db: Gains = -30.0
     noise_db: Decibels = -40.0  # within one chip rate of bandwidth
-    ppm: list[Ppm] | None = None  # each radio's carrier error
+    frequency_error_ppm: list[Ppm] | None = None  # of each radio's carrier
     delay_ns: Delays = 0.0
     interferers: list[Interferer] = Field(default_factory=list, max_length=1024)
 
@@ -105,25 +105,19 @@ class RadioSettings(Table):
     """The `[radio]` table, shared by the `air` and `usrp` back ends."""
 
     center_hz: Hertz = 2.45e9
-    sample_rate_hz: float | None = Field(
-        default=None, ge=1e4, le=2e8
-    )  # default: the lowest that fits
+    sample_rate_hz: float | None = Field(default=None, ge=1e4, le=2e8)  # or the lowest that fits
     channel_spacing_hz: Hertz = 400e3
     chip_rate_hz: float = Field(default=250e3, ge=1e3, le=5e7)
-    spreading: int = Field(default=8, ge=2, le=128)
-    blocks: int = Field(default=2, ge=1, le=256)
-    max_offset_ppm: float = Field(
-        default=5.0, ge=0, le=50
-    )  # between a transmitter and its receiver
+    spreading_factor: int = Field(default=8, ge=2, le=128)
+    payload_blocks: int = Field(default=2, ge=1, le=256)
+    max_frequency_error_ppm: float = Field(default=5.0, ge=0, le=50)  # between a link's two ends
 
     reward: Literal["rate", "goodput"] = "rate"
     full_rate_sinr_db: float = Field(default=30.0, gt=0, le=60)
 
     receivers: Receivers = "own"
 
-    timing_tolerance_us: float | None = Field(
-        default=None, ge=10, le=50_000
-    )  # default: by timing source
+    timing_tolerance_us: float | None = Field(default=None, ge=10, le=50_000)  # or by timing source
     send_lead_us: float = Field(default=1000.0, ge=0, le=1e6)
     queue_slots: int = Field(default=4, ge=1, le=16)
 
@@ -132,3 +126,11 @@ class RadioSettings(Table):
     air: AirSettings = Field(default_factory=AirSettings)
     usrp: UsrpSettings = Field(default_factory=UsrpSettings)
     capture: CaptureSettings | None = None
+
+    @property
+    def max_frequency_error_hz(self) -> float:
+        return self.max_frequency_error_ppm * self.center_hz / 1e6
+
+    @property
+    def likeliest_backend(self) -> str:
+        return "usrp" if self.usrp.devices else "air"

@@ -13,7 +13,7 @@ def command(
     keys: KeyFolder = None,
 ) -> None:
     """Be the virtual air: add up the radios' samples, with path gains and noise."""
-    from hw.mixer import run_mixer  # loads SciPy, which other commands do without
+    from hw.air.mixer import run_mixer  # loads SciPy, which other commands do without
 
     experiment = experiment_from(file)
     seed = stream_seed(experiment.settings.seed, "air")

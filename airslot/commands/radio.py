@@ -6,8 +6,8 @@ from typer import Option
 from airslot.backends.radio import check_radio_id, radio_backend
 from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
 from airslot.control.running import membership
+from hw.installation import check_installation
 from hw.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
-from hw.peers import servers_of
 from hw.plan import Plan
 from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
 from node.errors import InputError
@@ -21,7 +21,9 @@ def command(
     backend: Annotated[str, Option(metavar="air|usrp", help="Virtual air, or this host's USRP.")],
     listen: Listen = BACKEND_ENDPOINT,
     beacon: BeaconEndpoint = BEACON_ENDPOINT,
-    mixer: Annotated[str, Option(metavar="ENDPOINT", help="The mixer, on air.")] = MIXER_ENDPOINT,
+    mixer: Annotated[
+        str, Option(metavar="ENDPOINT", help="Where the mixer listens, on air.")
+    ] = MIXER_ENDPOINT,
     peer_listen: Annotated[
         str, Option(metavar="ENDPOINT", help="Where to listen for other radios, if any call.")
     ] = PEER_ENDPOINT,
@@ -33,14 +35,17 @@ def command(
     keys: KeyFolder = None,
 ) -> None:
     """Run one radio's flowgraph. Started again, it rejoins at the current slot."""
-    experiment, chosen = experiment_from(file), radio_backend(backend)
-    plan, clock = chosen.plan(experiment), experiment.settings.clock
+    experiment = experiment_from(file)
+    plan, clock = radio_backend(backend).plan(experiment), experiment.settings.clock
     check_radio_id(plan, radio)
     peers = _peers(plan, radio, peer or [])
     joining = membership(experiment, radio_role(radio), beacon, keys)
-    chosen.check_host(experiment)
+    check_installation(plan)
 
-    from hw.radio import Endpoints, run_radio  # imports GNU Radio, which is now known to work
+    from hw.radio.process import (  # imports GNU Radio, which is now known to work
+        Endpoints,
+        run_radio,
+    )
 
     run_radio(
         plan,
@@ -64,9 +69,9 @@ def _peers(plan: Plan, radio: int, options: list[str]) -> dict[int, str]:
                 f"with K from 0 to {plan.radios - 1}"
             )
         peers[radios[other]] = endpoint
-    for needed in sorted(servers_of(plan, radio) - set(peers)):
+    if lacking := plan.peers_of(radio) - set(peers):
         raise InputError(
-            f"radio {radio} has to reach radio {needed}; add --peer {needed}=tcp://HOST:PORT, "
-            "where that radio's --peer-listen is"
+            f"--peer: radio {radio} has to reach radio {min(lacking)}; add "
+            f"--peer {min(lacking)}=tcp://HOST:PORT, where that radio's --peer-listen is"
         )
     return peers

@@ -18,7 +18,7 @@ from scipy.special import erfcinv
 
 from airslot.backends.radio import USRP
 from airslot.examples import load_example
-from hw.loop import ask_for_priority
+from hw.role import ask_for_priority
 from tests.hw import link_budget as budget
 from tests.hw.rig import (
     Played,

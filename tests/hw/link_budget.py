@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from hw.medium import Emission, Medium
-from hw.modulator import modulate
-from hw.plan import make_plan
-from hw.receiver import Window
+from hw.air.medium import Emission, Medium
+from hw.modem.modulator import modulate
+from hw.modem.receiver import Window
+from hw.modem.waveform import BLOCK_BITS
+from hw.planner import make_plan
 from hw.settings import RadioSettings
-from hw.waveform import BLOCK_BITS
 
-SPREADING = RadioSettings().spreading
+SPREADING = RadioSettings().spreading_factor
 CHANNELS = 4
 
 
@@ -44,8 +44,8 @@ def receptions(channels, slots, *, sinr_db=19.0, gains_db=None, seed=1, **air):
             for link, channel in enumerate(channels)
             if channel is not None
         ]
-        samples = medium.hear(0, bursts, first, plan.window, ppm=-2.0, slot=slot)
-        found.append(Window(plan.waveform, samples, plan.max_offset_hz).receive(0, slot, offset_hz))
+        samples = medium.hear(0, bursts, first, ppm=-2.0, slot=slot)
+        found.append(Window(plan.waveform, samples, plan.max_error_hz).receive(0, slot, offset_hz))
     return found
 
 

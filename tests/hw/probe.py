@@ -14,10 +14,11 @@ import numpy as np
 
 from airslot.backends.radio import USRP
 from airslot.experiment import load_experiment
-from hw.flowgraph import Flowgraph
 from hw.grid import SampleGrid
-from hw.loop import Loop, ask_for_priority
-from hw.usrp import UsrpFrontEnd
+from hw.radio.flowgraph import Flowgraph
+from hw.radio.loop import Loop
+from hw.role import ask_for_priority
+from hw.usrp.front_end import UsrpFrontEnd
 from node.errors import RunError
 
 LENGTHS = [4096, 4097, 200_000, 1001]
@@ -36,14 +37,8 @@ def open_one(file):
 
 def build(plan, loop, verdicts):
     front_end = UsrpFrontEnd(plan, 0)
-    flowgraph = Flowgraph(
-        plan,
-        front_end,
-        loop,
-        samples=lambda *_: 10_000,
-        verdict=lambda _, verdict: verdicts.append(verdict),
-        gone=None,
-    )
+    front_end.attach(loop, lambda _, verdict: verdicts.append(verdict), None)
+    flowgraph = Flowgraph(plan, front_end, lambda *_: 10_000)
     return flowgraph, front_end.sample_at(time.monotonic_ns())
 
 

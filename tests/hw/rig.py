@@ -168,7 +168,7 @@ def rates_alone(experiment):
     """What theory says each link earns on each channel by itself, as [link][channel]."""
     plan = AIR.plan(experiment)
     gains_db = plan.path_gains_db()[range(plan.links), plan.receivers]
-    sinr = plan.settings.spreading * 10 ** ((gains_db - plan.settings.air.noise_db) / 10)
+    sinr = plan.settings.spreading_factor * 10 ** ((gains_db - plan.settings.air.noise_db) / 10)
     return np.log1p(sinr) / np.log1p(10 ** (plan.settings.full_rate_sinr_db / 10))
 
 

@@ -11,7 +11,7 @@ from airslot.backends.radio import AIR
 from airslot.control.beacon import load_state
 from airslot.examples import load_example
 from hw.messages import Burst, Listen, Want
-from hw.receiver import Window
+from hw.modem.receiver import Window
 from node.contract.keys import Keys
 from node.contract.messages import encode
 from tests.hw.rig import SCRIPT, UNEQUAL, ByHand, experiment, rates_alone, run
@@ -55,7 +55,8 @@ def gateway(tmp_path_factory):
         slots=48,
         policy={"name": SCRIPT, "steps": steps, "stay": 12},
         radio={"receivers": "gateway", "capture": {"slots": [0, 12, 13]}},
-        radio__air={"ppm": [2.0, -1.0, 1.0, 0.0], "delay_ns": [[170.0] * 4, [9e3] * 4, [2e4] * 4]},
+        radio__air__frequency_error_ppm=[2.0, -1.0, 1.0, 0.0],
+        radio__air__delay_ns=[[170.0] * 4, [9e3] * 4, [2e4] * 4],
     )
     folder = tmp_path_factory.mktemp("gateway")
     return AIR.plan(sharing), run(sharing, "air", folder), folder / "run" / "captures"
@@ -80,7 +81,7 @@ def test_a_capture_is_valid_sigmf_whose_annotations_point_at_its_bursts(gateway)
     for burst in bursts:
         samples = recording.read_samples(burst["core:sample_start"], burst["core:sample_count"])
         centre_hz = (burst["core:freq_lower_edge"] + burst["core:freq_upper_edge"]) / 2
-        found = Window(plan.waveform, samples, plan.max_offset_hz).receive(
+        found = Window(plan.waveform, samples, plan.max_error_hz).receive(
             burst["airslot:link"], burst["airslot:slot"], centre_hz - plan.settings.center_hz
         )
         assert found.whole

@@ -6,11 +6,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from hw.blocks import BurstSink, BurstSource
-from hw.flowgraph import Flowgraph
-from hw.listener import Listener, Request
-from hw.loop import Loop
-from hw.modulator import modulate
+from hw.modem.modulator import modulate
+from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
+from hw.radio.flowgraph import Flowgraph
+from hw.radio.listener import Listener, Request
+from hw.radio.loop import Loop
 from node.errors import RunError
 from tests.hw.link_budget import air_plan
 from tests.support import wait_until
@@ -22,19 +22,16 @@ EPOCH = 1_800_000_000 * PLAN.rate_hz
 class Mirror:
     def __init__(self, continuous=False):
         self.continuous = continuous
-        self.source = BurstSource("rx_time", PLAN.rate_hz, PLAN.window)
+        self.source = BurstSource(RX_TIME, PLAN.rate_hz, PLAN.window)
         self.sink = BurstSink(PLAN.rate_hz, self.source.play)
-        self.wanted = []
+        self.reports = None
 
-    def attach(self, *_):
-        return [self.source, self.sink]
-
-    def want(self, first, count):
-        self.wanted.append(first)
+    def want(self, first):
+        pass
 
 
 def mirrored(take):
-    return Flowgraph(PLAN, Mirror(), None, samples=take, verdict=None, gone=None)
+    return Flowgraph(PLAN, Mirror(), take)
 
 
 def test_bursts_of_any_length_pass_with_their_times_after_garbage_is_collected():

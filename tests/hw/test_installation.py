@@ -1,11 +1,15 @@
-"""A package on PYTHONPATH plays the broken GNU Radio, since a working one is installed."""
+"""What a host must have. A package on PYTHONPATH plays the broken GNU Radio."""
 
+import importlib.metadata
 import json
 import os
 
 import pytest
 
-from airslot.examples import example_path
+from airslot.backends.radio import AIR, USRP
+from airslot.examples import example_path, load_example
+from hw.checkup import examine
+from node.errors import InputError
 
 ABSENT = {"sitecustomize.py": "import sys; sys.modules['gnuradio'] = None"}
 # What numpy 2 does to Debian 12's GNU Radio and SciPy.
@@ -47,3 +51,28 @@ def test_doctor_fails_a_host_with_the_wrong_numpy(airslot_cli, tmp_path):
     assert done.returncode == 1
     assert checks["GNU Radio"]["status"] == "failed"
     assert "numpy<2" in checks["GNU Radio"]["detail"]
+
+
+def first_failure(backend, example):
+    findings = examine(backend.plan(example), range(3), example.settings.clock, None)
+    return next(finding for finding in findings if finding.status == "failed")
+
+
+def test_run_and_doctor_both_refuse_one_device_for_several_radios(monkeypatch):
+    monkeypatch.setattr("hw.usrp.front_end.UsrpFrontEnd", None)  # no device may be opened here
+    changes = {"radio.usrp.devices": [{"model": "b210"}] * 3}
+    shared = load_example("usrp-3-links").with_changes(changes)
+    USRP.check(shared)  # on three hosts it is sound
+    with pytest.raises(InputError, match="3 radios on this host"):
+        USRP.check_host(shared)  # which comes before a record is begun
+    assert "3 radios on this host" in first_failure(USRP, shared).detail
+
+
+def test_run_and_doctor_both_ask_for_sigmf_when_there_are_captures(monkeypatch):
+    capturing = load_example("air-3-links").with_changes({"radio.capture.slots": [0]})
+    AIR.check_host(capturing)
+    version = importlib.metadata.version
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: version(f"absent-{name}"))
+    with pytest.raises(InputError, match=r"airslot\[capture\]"):
+        AIR.check_host(capturing)
+    assert first_failure(AIR, capturing).check == "sigmf"

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hw.air.mixer import Mixer
 from hw.grid import air_grid
 from hw.messages import Burst, Mixed, Receipt, Want
-from hw.mixer import Mixer
-from hw.modulator import modulate
+from hw.modem.modulator import modulate
 from tests.hw.link_budget import air_plan
 
 SILENCE = bytes(8)

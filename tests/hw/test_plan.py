@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from airslot.backends.radio import AIR, USRP
 from airslot.examples import load_example
-from hw.plan import make_plan
+from hw.planner import make_plan
 from hw.settings import RadioSettings
 from node.errors import InputError
 from tests.hw.rig import experiment, save
@@ -44,18 +44,19 @@ def test_receiver_layouts(receivers, expected, radios):
 @pytest.mark.parametrize(
     ("key", "value", "named"),
     [
-        ("radio.sample_rate_hz", 1e6, "do not fit"),
+        ("radio.sample_rate_hz", 1e6, "do not fit.*at least 2000000,"),
         ("radio.sample_rate_hz", 2.1e6, "multiple of radio.chip_rate_hz"),
         ("radio.channel_spacing_hz", 300e3, "overlap"),
         ("radio.center_hz", float("nan"), "finite"),
         ("radio.receivers", [0, 1], "one a node"),
         ("radio.receivers", [0, 1, 5], "without gaps"),
-        ("radio.blocks", 200, "limit"),
+        ("radio.payload_blocks", 200, "limit"),
+        ("radio.timing_tolerance_us", 40_000, "limit"),
         ("radio.air.gain_db", [[-30, -30, -30], [-30]], "3 x 3 or 3 x 3 x 3"),
         ("radio.air.gain_db", [-30, -30, -30], "write one number"),
         ("radio.air.delay_ns", "130", "without quotes"),
         ("radio.receivers", "gatway", "'gateway'"),
-        ("radio.air.ppm", [1.0], "one a radio"),
+        ("radio.air.frequency_error_ppm", [1.0], "one a radio"),
         ("radio.air.delay_ns", 1e6, "stops looking"),
         ("radio.air.interferers", [{"channel": 3, "power_db": 0}], "0 to 2"),
         ("radio.capture.slots", [100], "0 to 99"),
@@ -80,7 +81,7 @@ def test_a_wrong_air_table_is_refused_by_key(key, value, named):
         ({"radio.usrp.max_tx_gain_db": 19.9}, r"devices\[0\].tx_gain_db"),
         ({"clock": None}, "real time"),
         ({"clock.slot_ms": 5}, "clock.slot_ms"),
-        ({"radio.send_lead_us": 1e5}, "every burst would be late"),
+        ({"radio.send_lead_us": 1e5}, "not shorter than the queue"),
         ({"radio.usrp.devices": [B210]}, "3 radios"),
         ({"radio.usrp.devices": [B210 | {"rx_antenna": "TX/RX"}] * 3}, "RX2"),
         ({"radio.usrp.devices": [{"model": "n210"}] * 3, "radio.sample_rate_hz": 3e6}, "divides"),

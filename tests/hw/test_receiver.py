@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from hw.dsp import delay_spectrum, tone
-from hw.modulator import modulate
-from hw.receiver import Window
+from hw.modem.dsp import delay_spectrum, tone
+from hw.modem.modulator import modulate
+from hw.modem.receiver import Window
 from tests.hw.link_budget import (
     air_plan,
     error_rate,
@@ -64,7 +64,7 @@ def test_an_interferer_is_noise_on_its_own_channel_and_in_its_own_slots():
 def clean_window(plan, slot, delay, error_hz):
     burst = modulate(plan.waveform, 0, slot, plan.offsets_hz[0] + error_hz)
     spectrum = np.fft.fft(burst, plan.window) * delay_spectrum(delay, plan.window)
-    return Window(plan.waveform, np.fft.ifft(spectrum).astype(np.complex64), plan.max_offset_hz)
+    return Window(plan.waveform, np.fft.ifft(spectrum).astype(np.complex64), plan.max_error_hz)
 
 
 @pytest.mark.parametrize("guess_hz", [None, 7300.0, -11000.0])
@@ -86,15 +86,15 @@ def test_a_burst_of_another_slot_earns_nothing():
 def test_silence_and_a_carrier_leak_are_not_bursts():
     plan = air_plan()
     for samples in (np.zeros(plan.window, np.complex64), tone(0, plan.window)):
-        window = Window(plan.waveform, samples, plan.max_offset_hz)
+        window = Window(plan.waveform, samples, plan.max_error_hz)
         assert window.receive(0, 0, plan.offsets_hz[2]).rate(30) == 0
 
 
 @pytest.mark.parametrize(
     "radio",
     [
-        {"spreading": 3, "blocks": 1},
-        {"spreading": 31, "blocks": 2},
+        {"spreading_factor": 3, "payload_blocks": 1},
+        {"spreading_factor": 31, "payload_blocks": 2},
         {"chip_rate_hz": 1e6, "channel_spacing_hz": 1.5e6, "sample_rate_hz": 9e6},
         {"sample_rate_hz": 12.5e6},
     ],

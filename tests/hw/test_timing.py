@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from airslot.backends.radio import USRP
 from airslot.examples import load_example
-from hw import timing
-from hw.front_end import SENT
 from hw.grid import SampleGrid
 from hw.messages import Mark
-from hw.receiver import Reception
-from hw.transmitter import Transmitter
+from hw.modem.receiver import Reception
+from hw.radio import timing
+from hw.radio.front_end import SENT
+from hw.radio.transmitter import Transmitter
 from node.errors import RunError
 
 PLAN = USRP.plan(load_example("usrp-3-links"))

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.loop import ask_for_priority
-from hw.medium import Emission, Medium
+from hw.air.medium import Emission, Medium
+from hw.role import ask_for_priority
 
 SOURCE = Path(__file__).with_name("device.cpp")
 _HEADER = struct.Struct("=iiqqdd")
@@ -63,7 +63,7 @@ class Bench:
         self._spectra = spectra
         self._medium = Medium(plan, seed)
         self._random = np.random.default_rng(seed)
-        self._on_air = []
+        self._on_air = []  # each emission, and its arrival at each radio that has begun to hear it
         self._folder = tempfile.TemporaryDirectory(prefix="bench-")
         self._path = f"{self._folder.name}/air"
         self._server = socket.socket(socket.AF_UNIX)
@@ -133,15 +133,17 @@ class Bench:
         self.bursts.append(Sent(emission.radio, stamp_ns, start_s, len(samples), peak_hz))
         ahead = self._plan.settings.queue_slots * self._plan.slot
         oldest = emission.start - ahead - _AIR_MEMORY_S * rate_hz
-        self._on_air = [old for old in self._on_air if old.start > oldest] + [emission]
+        self._on_air = [old for old in self._on_air if old[0].start > oldest] + [(emission, {})]
 
     def _answer(self, wire, radio, first, count, ppm):
         pace = 1 + ppm / 1e6
-        near = 2 * self._plan.window + count
-        emissions = [burst for burst in self._on_air if abs(burst.start * pace - first) < near]
-        heard = self._medium.hear(
-            radio, emissions, first, count, ppm=ppm, slot=0, random=self._random, pace=pace
-        )
+        heard = self._medium.background(radio, count, 0, self._random)
+        for emission, arrivals in self._on_air:
+            lead = emission.start * pace - first
+            if -len(emission.samples) - self._plan.window < lead < count + self._plan.tolerance:
+                if radio not in arrivals:
+                    arrivals[radio] = self._medium.arrival(emission, radio, ppm, pace)
+                arrivals[radio].add_to(heard, first)
         try:
             wire.sendall(heard.data)
         except OSError:

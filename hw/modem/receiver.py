@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.dsp import delay_spectrum, fast_length, pulse_spectrum, tone
-from hw.waveform import (
+from hw.modem.dsp import delay_spectrum, fast_length, pulse_spectrum, tone
+from hw.modem.waveform import (
     BLOCK_BITS,
     HEADER_BITS,
     PREAMBLE_SYMBOLS,
@@ -67,9 +67,9 @@ class Reception:
 class Window:
     """Samples that may hold bursts. One transform serves every link a gateway listens for."""
 
-    def __init__(self, waveform: Waveform, samples: Samples, max_offset_hz: float) -> None:
+    def __init__(self, waveform: Waveform, samples: Samples, max_error_hz: float) -> None:
         self._waveform = waveform
-        self._max_offset_hz = max_offset_hz
+        self._max_error_hz = max_error_hz
         self._chips: int = fast_length(len(samples) // waveform.samples_per_chip + 1)
         self._spectrum: Samples = fft.fft(samples, self._chips * waveform.samples_per_chip)
         self._bin_hz = waveform.chip_rate_hz / self._chips
@@ -126,7 +126,7 @@ class Window:
         length = 2 * PREAMBLE_SYMBOLS * self._waveform.spreading
         search = fft.ifft(spectrum)[2 * TAIL_CHIPS :][: self._lags + length]
         size = fast_length(len(search))
-        trials_hz, bank = _preambles(self._waveform, link, size, self._max_offset_hz)
+        trials_hz, bank = _preambles(self._waveform, link, size, self._max_error_hz)
         if near_hz is not None:
             above = int(trials_hz.searchsorted(near_hz + offset_hz - centre_hz))
             near = slice(max(0, above - 2), above + 2)
@@ -197,12 +197,12 @@ def _signed_bins(count: int) -> NDArray[np.intp]:
 
 @lru_cache(maxsize=256)
 def _preambles(
-    waveform: Waveform, link: int, size: int, max_offset_hz: float
+    waveform: Waveform, link: int, size: int, max_error_hz: float
 ) -> tuple[NDArray[np.float64], Samples]:
     """The trial frequencies, and the conjugate spectrum of the link's preamble at each."""
     chips = PREAMBLE_SYMBOLS * waveform.spreading
     step_hz = _step_hz(waveform)
-    reach = math.ceil(max_offset_hz / step_hz) + 1
+    reach = math.ceil(max_error_hz / step_hz) + 1
     trials_hz = np.arange(-reach, reach + 1) * step_hz
     turns = np.outer(trials_hz, np.arange(chips)) / waveform.chip_rate_hz
     bank = np.zeros((len(trials_hz), size), np.complex64)

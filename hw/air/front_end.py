@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from hw.blocks import BurstSink, BurstSource
-from hw.front_end import SENT, Gone, Verdict
 from hw.grid import air_time
-from hw.loop import Loop
 from hw.messages import MIXER_ROLE, SAMPLE_BYTES, Burst, Mixed, Receipt, Want
+from hw.modem.waveform import Samples
 from hw.plan import Plan
-from hw.waveform import Samples
+from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
+from hw.radio.front_end import SENT, Gone, Verdict
+from hw.radio.loop import Loop
 from node.contract.follower import Follower
 from node.contract.keys import Keys
 from node.contract.messages import Decoder
@@ -19,6 +19,7 @@ from node.contract.sockets import Client
 
 class AirFrontEnd:
     continuous = False
+    reports: Any = None
 
     def __init__(
         self, plan: Plan, radio: int, mixer: str, keys: Keys | None, follower: Follower
@@ -29,17 +30,16 @@ class AirFrontEnd:
         self._client = Client[Receipt | Mixed](mixer, Decoder(Receipt, Mixed), keys, MIXER_ROLE)
         self.sink: Any = BurstSink(plan.rate_hz, self._post) if radio < plan.links else None
         listens = radio in plan.receivers
-        self.source: Any = BurstSource("rx_time", plan.rate_hz, plan.window) if listens else None
+        self.source: Any = BurstSource(RX_TIME, plan.rate_hz, plan.window) if listens else None
 
-    def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
+    def attach(self, loop: Loop, verdict: Verdict, gone: Gone) -> None:
         self._loop, self._verdict, self._gone = loop, verdict, gone
         loop.watch(self._client.socket, self._receive)
-        return [block for block in (self.sink, self.source) if block is not None]
 
     def sample_at(self, monotonic_ns: int) -> int:
         return air_time(self._plan, self._follower, self._follower.estimate.beacon_ns(monotonic_ns))
 
-    def want(self, first: int, count: int) -> None:
+    def want(self, first: int) -> None:
         self._client.send(Want(self._follower.run, self._radio, first))
 
     def close(self) -> None:

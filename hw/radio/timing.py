@@ -5,16 +5,20 @@ slowly, and the rest follow radio 0 far more closely than the network could: thr
 PPS, or by hearing its sync bursts. So bursts line up, and never drift away from the nodes.
 """
 
+import time
 from collections.abc import Callable
 
-from hw.grid import SampleGrid
-from hw.listener import Request
+from hw.grid import SampleGrid, air_grid
 from hw.messages import Mark
-from hw.modulator import modulate
-from hw.plan import Plan
-from hw.receiver import Reception
-from hw.transmitter import Transmitter
-from hw.waveform import SLOT_MARKS, SYNC_LINK, Samples
+from hw.modem.modulator import modulate
+from hw.modem.receiver import Reception
+from hw.modem.waveform import SLOT_MARKS, SYNC_LINK, Samples
+from hw.plan import NS_PER_S, Plan
+from hw.radio.front_end import FrontEnd
+from hw.radio.listener import Listener, Request
+from hw.radio.peers import Peers
+from hw.radio.transmitter import Transmitter
+from node.contract.follower import Follower
 from node.errors import RunError
 
 BeaconGrid = Callable[[], SampleGrid]  # the beacon's slots, as well as the network can tell
@@ -111,8 +115,8 @@ class PpsFollower(NetworkTiming):
             )
 
 
-def sync_channel(plan: Plan, slot: int) -> int:
-    return slot // _SYNC_HOP_SLOTS % len(plan.offsets_hz)
+def _sync_channel(plan: Plan, slot: int) -> int:
+    return slot // _SYNC_HOP_SLOTS % plan.channels
 
 
 class SyncSender(Leader):
@@ -124,7 +128,6 @@ class SyncSender(Leader):
         super().__init__(plan, beacon)
         self._transmitter = transmitter
         self._allowed = allowed
-        self._waveform = plan.sync_waveform
         self._next_slot = self.grid.slot
 
     def update(self, now: int) -> int | None:
@@ -138,8 +141,8 @@ class SyncSender(Leader):
         in_time = self.grid.slot_at(now + plan.send_lead - plan.sync_delay) + 1
         for slot in range(max(self._next_slot, in_time), through_slot + 1):
             if self._allowed():
-                offset_hz = plan.offsets_hz[sync_channel(plan, slot)]
-                burst = modulate(self._waveform, SYNC_LINK, slot, offset_hz)
+                offset_hz = plan.offsets_hz[_sync_channel(plan, slot)]
+                burst = modulate(plan.sync_waveform, SYNC_LINK, slot, offset_hz)
                 self._transmitter.transmit(self.grid.start(slot) + plan.sync_delay, burst)
         self._next_slot = max(self._next_slot, through_slot + 1)
 
@@ -154,7 +157,6 @@ class SyncTracker(NetworkTiming):
     ) -> None:
         super().__init__(plan, beacon)
         self._listen = listen
-        self._waveform = plan.sync_waveform
         self._holdover = plan.samples(holdover_s)
         self._heard = self._now = 0
         self._misses = 0
@@ -173,26 +175,63 @@ class SyncTracker(NetworkTiming):
         reach = int(plan.slot / 2) + plan.tolerance if searching else plan.tolerance
         slot = self.grid.slot_at(self._now)
         first = self.grid.start(slot) + plan.sync_delay - reach
-        count = self._waveform.samples + 2 * reach
-        channel = sync_channel(plan, slot)
-        self._listen(Request(SYNC_LINK, slot, channel, self._waveform, first, count, self._track))
+        count = plan.sync_waveform.samples + 2 * reach
+        channel = _sync_channel(plan, slot)
+        self._listen(
+            Request(SYNC_LINK, slot, channel, plan.sync_waveform, first, count, self._track)
+        )
 
     def _track(self, request: Request, reception: Reception | None, _: Samples | None) -> None:
         plan, grid = self._plan, self.grid
         if reception is None or reception.slot_mark is None:
             self._misses += 1
             return
-        half = SLOT_MARKS // 2
+        half = SLOT_MARKS // 2  # it is the nearest slot with that mark
         slot = request.slot + (reception.slot_mark - request.slot + half) % SLOT_MARKS - half
         predicted = grid.moved(slot, 0, grid.period)
-        error = request.first - plan.sync_delay - predicted.sample
-        error_samples = error + reception.start - predicted.fraction
-        if self.locked and abs(error_samples) <= plan.tolerance:
+        # The integers go first: as floats, times of this size have no fraction of a sample left.
+        whole = request.first - plan.sync_delay - predicted.sample
+        error = whole + reception.start - predicted.fraction
+        if self.locked and abs(error) <= plan.tolerance:
             # Never over less than the usual interval, which would magnify the noise.
             slots = max(slot - grid.slot, plan.samples(_UPDATE_S) / plan.slot)
-            period = grid.period + _DRIFT_GAIN * error_samples / slots
+            period = grid.period + _DRIFT_GAIN * error / slots
             period = min(max(period, plan.slot * (1 - _MAX_DRIFT)), plan.slot * (1 + _MAX_DRIFT))
-            self.grid = grid.moved(slot, _PHASE_GAIN * error_samples, period)
+            self.grid = grid.moved(slot, _PHASE_GAIN * error, period)
         else:
-            self.grid = grid.moved(slot, error_samples, grid.period)
+            self.grid = grid.moved(slot, error, grid.period)
         self.locked, self._heard, self._misses = True, self._now, 0
+
+
+def choose_timing(
+    plan: Plan,
+    radio: int,
+    follower: Follower,
+    front_end: FrontEnd,
+    transmitter: Transmitter,
+    listener: Listener,
+    peers: Peers,
+    holdover_s: float,
+) -> Timing:
+    """This radio's part in the plan's timing. The run must have begun."""
+
+    def beacon() -> SampleGrid:
+        grid, monotonic_ns = follower.grid, time.monotonic_ns()
+        assert grid is not None
+        beacon_ns = follower.estimate.beacon_ns(monotonic_ns)
+        slot = grid.slot_at(beacon_ns)
+        since = (beacon_ns - grid.start_ns(slot)) * plan.rate_hz // NS_PER_S
+        return SampleGrid(slot, front_end.sample_at(monotonic_ns) - since, plan.slot)
+
+    def may_send() -> bool:
+        return follower.stage == "running" and not follower.lost
+
+    if not plan.usrp:
+        return Timing(plan, air_grid(plan))
+    if plan.timing == "network" or plan.radios == 1:
+        return NetworkTiming(plan, beacon)
+    if plan.on_pps:
+        return Leader(plan, beacon) if radio == 0 else PpsFollower(plan, beacon, peers.ask_for_mark)
+    if radio == 0:
+        return SyncSender(plan, beacon, transmitter, may_send)
+    return SyncTracker(plan, beacon, listener.request, holdover_s)

@@ -5,15 +5,16 @@ The medium sees only samples. It is never told a burst's channel: path gains are
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.dsp import delay_spectrum, fast_length, tone
-from hw.plan import NS_PER_S, Plan
-from hw.waveform import AMPLITUDE, Samples
+from hw.modem.dsp import delay_spectrum, fast_length, tone
+from hw.modem.waveform import AMPLITUDE, Samples
+from hw.plan import Plan
 
 _MARGIN = 64  # samples either side of a burst, for the ringing of a fractional delay
 
@@ -26,8 +27,20 @@ class Emission:
     start: float  # in samples of true time
     samples: Samples
     ppm: float  # the carrier's error
-    spectrum: Samples | None = None
-    arrivals: dict[int, tuple[int, Samples]] = field(default_factory=dict)  # by receiving radio
+    spectrum: Samples | None = None  # worked out once, for all who hear it
+
+
+class Arrival(NamedTuple):
+    """A burst as one radio gets it."""
+
+    first: int
+    samples: Samples
+
+    def add_to(self, heard: Samples, first: int) -> None:
+        """Add the part that falls within `heard`, which begins at `first`."""
+        low, high = max(self.first, first), min(self.first + len(self.samples), first + len(heard))
+        if low < high:
+            heard[low - first : high - first] += self.samples[low - self.first : high - self.first]
 
 
 class Medium:
@@ -35,44 +48,28 @@ class Medium:
         self._plan = plan
         self._seed = seed
         self._gains = (10 ** (plan.path_gains_db() / 20)).astype(np.float32)
-        self._delays = plan.path_delays_ns() * plan.rate_hz / NS_PER_S
+        self._delays = plan.path_delays()
         self._channel_of_bin: dict[int, NDArray[np.intp]] = {}
 
     def hear(
-        self,
-        radio: int,
-        emissions: Iterable[Emission],
-        first: int,
-        count: int,
-        *,
-        ppm: float,
-        slot: int,
-        random: np.random.Generator | None = None,
-        pace: float = 1.0,
+        self, radio: int, emissions: Iterable[Emission], first: int, *, ppm: float, slot: int
     ) -> Samples:
-        """`count` samples at `radio`, whose sample n is taken at true time n / `pace`.
-
-        Without `random`, the noise depends on the seed, the radio and `first` alone.
-        """
-        random = random or np.random.default_rng([self._seed, radio, first % 2**63])
-        heard = self._noise(random, count, self._plan.settings.air.noise_db)
-        self._interfere(heard, random, radio, slot)
+        """The window at `radio`. Its noise depends on the seed, the radio and `first` alone."""
+        random = np.random.default_rng([self._seed, radio, first % 2**63])
+        heard = self.background(radio, self._plan.window, slot, random)
         for emission in emissions:
-            due = (emission.start + self._delays[emission.radio, radio]) * pace
-            if due - _MARGIN >= first + count or due + len(emission.samples) + _MARGIN <= first:
-                continue
-            if radio not in emission.arrivals:
-                emission.arrivals[radio] = self._arrival(emission, radio, due, ppm)
-            start, samples = emission.arrivals[radio]
-            low, high = max(start, first), min(start + len(samples), first + count)
-            if low < high:
-                heard[low - first : high - first] += samples[low - start : high - start]
+            self.arrival(emission, radio, ppm).add_to(heard, first)
         return heard
 
-    def _arrival(
-        self, emission: Emission, radio: int, due: float, ppm: float
-    ) -> tuple[int, Samples]:
-        """The burst as `radio` gets it, and the sample at which it begins."""
+    def background(self, radio: int, count: int, slot: int, random: np.random.Generator) -> Samples:
+        """Noise and interferers."""
+        heard = self._noise(random, count, self._plan.settings.air.noise_db)
+        self._interfere(heard, random, radio, slot)
+        return heard
+
+    def arrival(self, emission: Emission, radio: int, ppm: float, pace: float = 1.0) -> Arrival:
+        """At a radio whose carrier is `ppm` off, and that takes sample n at true time n / pace."""
+        due = (emission.start + self._delays[emission.radio, radio]) * pace
         length = len(emission.samples) + 2 * _MARGIN
         if emission.spectrum is None:
             emission.spectrum = fft.fft(emission.samples, fast_length(length))
@@ -85,7 +82,7 @@ class Medium:
         # Oscillators are not in phase: the golden ratio spreads phases without a random stream.
         phase = (start + 7 * emission.radio + 13 * radio) % 2**20 * 0.6180339887 % 1
         samples *= tone(offset, length, phase)
-        return start, samples
+        return Arrival(start, samples)
 
     def _channels(self, bins: int) -> NDArray[np.intp]:
         """The nearest channel to each bin of an FFT."""
@@ -107,9 +104,7 @@ class Medium:
         self, heard: Samples, random: np.random.Generator, radio: int, slot: int
     ) -> None:
         for index, source in enumerate(self._plan.settings.air.interferers):
-            if slot < source.start_slot or (
-                source.end_slot is not None and slot >= source.end_slot
-            ):
+            if not source.start_slot <= slot < (source.end_slot or math.inf):
                 continue
             if source.radios is not None and radio not in source.radios:
                 continue

@@ -27,7 +27,7 @@ HEADER_BITS = 24
 BLOCK_BYTES = 4
 BLOCK_BITS = 8 * BLOCK_BYTES + 16
 SLOT_MARKS = 256  # a header tells this many slots apart
-SYNC_LINK = -1  # the code of the over-the-air beacon
+SYNC_LINK = -1  # the code of the sync burst
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Waveform:
         body = np.arange(data + pilots)[::-1] % PILOT_EVERY == 0
         return np.concatenate([np.ones(PREAMBLE_SYMBOLS, bool), body])
 
-    @property
+    @cached_property
     def chips(self) -> int:
         return len(self.is_pilot) * self.spreading
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return (self.chips + 2 * TAIL_CHIPS) * self.samples_per_chip
 

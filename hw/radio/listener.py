@@ -3,16 +3,16 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hw.front_end import FrontEnd
-from hw.loop import Loop
+from hw.modem.receiver import Reception, Window
+from hw.modem.waveform import SYNC_LINK, Samples, Waveform
 from hw.plan import Plan
-from hw.receiver import Reception, Window
-from hw.waveform import SYNC_LINK, Samples, Waveform
+from hw.radio.front_end import FrontEnd
+from hw.radio.loop import Loop
 
 _HISTORY_S = 0.5  # a request that crossed the network may come after its samples
 _LONGEST_WAIT_S = 0.05  # well within the source's buffer
@@ -45,13 +45,14 @@ class Listener:
         self._head: int | None = None  # one past the newest sample
         self._last_end = 0  # of a link's window
         self._errors_hz: dict[int, float] = {}  # each link's last frequency error
-        self._pending: dict[Hashable, Request] = {}
+        self._pending: dict[tuple[int, int], Request] = {}  # by link and slot
 
     def request(self, request: Request) -> None:
         key = request.link, request.slot
         with self._lock:
-            others = (other for known, other in self._pending.items() if known != key)
-            coming = key not in self._pending and any(o.first == request.first for o in others)
+            # Links share a window. One that asks again has waited in vain, so it is wanted again.
+            firsts = (other.first for other in self._pending.values())
+            coming = key not in self._pending and request.first in firsts
             self._pending[key] = request
             if request.link != SYNC_LINK:
                 self._last_end = request.first + request.length
@@ -61,9 +62,10 @@ class Listener:
         if ready:
             self._measure(ready)
         elif not coming:
-            self._front_end.want(request.first, request.length)
+            self._front_end.want(request.first)
 
     def gone(self, first: int) -> None:
+        """The window that starts here will never come."""
         with self._lock:
             keys = [key for key, request in self._pending.items() if request.first == first]
             lost = [self._pending.pop(key) for key in keys]
@@ -87,7 +89,8 @@ class Listener:
         longest = self._plan.samples(_LONGEST_WAIT_S)
         return min([likely, longest, *(end - head for end in ends.values() if end > head)])
 
-    def _take_ready(self, keys: list[Hashable]) -> list[tuple[Request, Samples | None]]:
+    def _take_ready(self, keys: list[tuple[int, int]]) -> list[tuple[Request, Samples | None]]:
+        """Remove the requests that can be answered. A stream never fills a gap; the mixer may."""
         ready = []
         for key in keys:
             request = self._pending[key]
@@ -118,7 +121,7 @@ class Listener:
             if samples is not None:
                 place = request.first, request.length
                 if place not in windows:
-                    windows[place] = Window(request.waveform, samples, self._plan.max_offset_hz)
+                    windows[place] = Window(request.waveform, samples, self._plan.max_error_hz)
                 offset_hz = self._plan.offsets_hz[request.channel]
                 reception = windows[place].receive(
                     request.link, request.slot, offset_hz, self._errors_hz.get(request.link)

@@ -1,30 +1,12 @@
 """The radio's event loop. All state lives in its thread; the flowgraph's threads post to it."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import zmq
-
-from node.contract.follower import Follower
-
-_PRIORITY = 10
-
-
-def ask_for_priority() -> bool:
-    """Put this thread, and those it starts, ahead of ordinary programs if that is allowed."""
-    try:
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_PRIORITY))
-    except PermissionError:
-        return False
-    return True
-
-
-def needed(follower: Follower) -> bool:
-    """Radios and the mixer serve each other, so each stays until the whole run has ended."""
-    follower.check()
-    return follower.stage != "over" and not (follower.stage == "stopping" and follower.lost)
 
 
 class Loop:
@@ -45,7 +27,8 @@ class Loop:
         os.eventfd_write(self._bell, 1)
 
     def turn(self, timeout_s: float) -> None:
-        for socket, _ in self._poller.poll(max(0, int(timeout_s * 1000 + 0.999))):
+        """Wait for something to come, and handle it."""
+        for socket, _ in self._poller.poll(max(0, math.ceil(timeout_s * 1000))):
             self._handlers[socket]()
 
     def close(self) -> None:

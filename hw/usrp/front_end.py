@@ -8,14 +8,14 @@ from typing import Any
 import pmt
 from gnuradio import uhd
 
-from hw import device_time
-from hw.blocks import LENGTH_TAG, MessageSink, to_samples
-from hw.front_end import SENT, Gone, Verdict
-from hw.loop import Loop
 from hw.plan import NS_PER_S, Plan
+from hw.radio.blocks import LENGTH_TAG, MessageSink, to_samples
+from hw.radio.front_end import SENT, Gone, Verdict
+from hw.radio.loop import Loop
+from hw.usrp import device_time
 from node.errors import RunError
 
-_VERDICTS = {
+_VERDICTS = {  # the worst first
     "time_error": "late-burst",
     "underflow": "underflow",
     "underflow_in_packet": "underflow",
@@ -31,6 +31,8 @@ _LO_LOCK_S = 1.0
 _BUFFER_S = 0.25  # of received samples, to ride out a pause in Python
 _RECEIVE_TIMEOUT_S = 0.1
 _LOCK_CHECK_NS = NS_PER_S
+_BUSY_S = 0.004  # of a guard, roughly, to measure, decide and send
+_LONGEST_BATCH_S = 0.008
 
 
 class UsrpFrontEnd:
@@ -42,22 +44,22 @@ class UsrpFrontEnd:
         assert plan.timing is not None
         self._plan = plan
         self._settings = settings = plan.settings.usrp.devices[radio]
-        self._referenced = plan.timing in ("pps", "gpsdo")
         self._lock_checked_ns = 0
         self.read_back: dict[str, str] = {}
         self.locks: list[str] = []  # the sensors that were found locked
         args, stream = settings.uhd_args, uhd.stream_args(cpu_format="fc32", channels=[0])
         listens = radio in plan.receivers or (plan.timing == "over-the-air" and radio != 0)
-        with _uhd_errors(f"cannot open the device {args!r}; check `uhd_find_devices`"):
+        with _uhd_errors(f"cannot open the device {args!r}", "check it with `uhd_find_devices`"):
             self.sink: Any = uhd.usrp_sink(args, stream, LENGTH_TAG) if radio < plan.links else None
             self.source: Any = uhd.usrp_source(args, stream) if listens else None
+        self.reports: Any = None if self.sink is None else MessageSink(self._report)
         sides = [
             ("tx", self.sink, settings.tx_antenna, settings.tx_gain_db),
             ("rx", self.source, settings.rx_antenna, settings.rx_gain_db),
         ]
         sides = [side for side in sides if side[1] is not None]
         self._device = sides[0][1]
-        with _uhd_errors("the device refused its settings"):
+        with _uhd_errors("the device refused its settings", f"check radio.usrp.devices[{radio}]"):
             self.locks += device_time.choose_reference(
                 self._device, plan.timing, plan.settings.usrp.lock_timeout_s
             )
@@ -71,30 +73,28 @@ class UsrpFrontEnd:
         if self.source is not None:
             self.source.set_min_output_buffer(max(plan.samples(_BUFFER_S), 4 * plan.window))
             self.source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)  # not packet by packet
-            self.source.set_max_noutput_items(plan.batch)
+            self.source.set_max_noutput_items(_batch(plan))
 
-    def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
-        if self.sink is None:
-            return []
-        reports = MessageSink(lambda message: self._report(message, loop, verdict))
-        top.msg_connect(self.sink, "async_msgs", reports, "in")
-        return [reports]
+    def attach(self, loop: Loop, verdict: Verdict, gone: Gone) -> None:
+        self._loop, self._verdict = loop, verdict
 
     def sample_at(self, monotonic_ns: int) -> int:
         try:
-            if self._referenced and monotonic_ns - self._lock_checked_ns > _LOCK_CHECK_NS:
+            if self._plan.on_pps and monotonic_ns - self._lock_checked_ns > _LOCK_CHECK_NS:
                 self._lock_checked_ns = monotonic_ns
                 if not device_time.is_locked(self._device, "ref_locked"):
                     raise RunError("the reference lock was lost; check the 10 MHz")
             return self._clock.device_ns(monotonic_ns) * self._plan.rate_hz // NS_PER_S
         except RuntimeError as error:
-            raise RunError(f"the device stopped answering ({error})") from error
+            raise RunError(
+                f"the device stopped answering ({error}); check its power and its cable"
+            ) from error
 
     def clock_offset_ns(self) -> int:
         """The device's time less this host's."""
         return self._clock.device_ns(time.monotonic_ns()) - time.time_ns()
 
-    def want(self, first: int, count: int) -> None:
+    def want(self, first: int) -> None:
         """The source streams everything already."""
 
     def close(self) -> None:
@@ -141,7 +141,7 @@ class UsrpFrontEnd:
             )
             self.locks.append(f"{side} lo_locked")
 
-    def _report(self, message: Any, loop: Loop, verdict: Verdict) -> None:
+    def _report(self, message: Any) -> None:
         fields = pmt.cdr(message)
         events = pmt.dict_ref(fields, _EVENTS, pmt.PMT_NIL)
         names = {pmt.symbol_to_string(pmt.nth(i, events)) for i in range(pmt.length(events))}
@@ -151,9 +151,15 @@ class UsrpFrontEnd:
         when = pmt.dict_ref(fields, _TIME, pmt.PMT_NIL)
         if pmt.is_pair(when):
             seconds, fraction = pmt.to_long(pmt.car(when)), pmt.to_double(pmt.cdr(when))
-            loop.post(verdict, to_samples(seconds, fraction, self._plan.rate_hz), worst)
+            self._loop.post(self._verdict, to_samples(seconds, fraction, self._plan.rate_hz), worst)
         else:
-            loop.post(lambda: verdict(self.sample_at(time.monotonic_ns()), worst))
+            self._loop.post(lambda: self._verdict(self.sample_at(time.monotonic_ns()), worst))
+
+
+def _batch(plan: Plan) -> int:
+    """How many received samples wake the flowgraph: more, the more guard there is to spare."""
+    spare = (plan.guard - plan.samples(_BUSY_S)) / 3
+    return int(min(max(plan.slot / 10, spare), plan.samples(_LONGEST_BATCH_S)))
 
 
 def _coerced(setting: str, asked: str, got: str) -> RunError:
@@ -164,8 +170,8 @@ def _coerced(setting: str, asked: str, got: str) -> RunError:
 
 
 @contextmanager
-def _uhd_errors(problem: str) -> Iterator[None]:
+def _uhd_errors(problem: str, fix: str) -> Iterator[None]:
     try:
         yield
     except (RuntimeError, ValueError, LookupError) as error:
-        raise RunError(f"{problem} ({' '.join(str(error).split())})") from error
+        raise RunError(f"{problem} ({' '.join(str(error).split())}); {fix}") from error

@@ -8,16 +8,17 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from hw.waveform import Samples
+from hw.modem.waveform import Samples
 
 LENGTH_TAG = "burst_length"
+TX_TIME, RX_TIME = pmt.intern("tx_time"), pmt.intern("rx_time")
 _LENGTH = pmt.intern(LENGTH_TAG)
 _DONE = -1
 
 gr.logging().set_default_level(gr.log_levels.warn)  # it chatters on standard output
 
 
-def time_tag(sample: int, rate_hz: int) -> Any:
+def _time_tag(sample: int, rate_hz: int) -> Any:
     """Whole seconds and a fraction: one double would lose a sample at today's Unix time."""
     seconds, rest = divmod(sample, rate_hz)
     return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(rest / rate_hz))
@@ -27,7 +28,12 @@ def to_samples(seconds: int, fraction: float, rate_hz: int) -> int:
     return seconds * rate_hz + round(fraction * rate_hz)
 
 
-class _Block(gr.sync_block):  # type: ignore[misc]
+def _tagged_time(value: Any, rate_hz: int) -> int:
+    seconds, fraction = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    return to_samples(pmt.to_uint64(seconds), pmt.to_double(fraction), rate_hz)
+
+
+class StreamBlock(gr.sync_block):  # type: ignore[misc]
     """Keeps its exception for the watchdog. GNU Radio would end the thread and carry on."""
 
     failure: Exception | None = None
@@ -43,13 +49,13 @@ class _Block(gr.sync_block):  # type: ignore[misc]
         raise NotImplementedError
 
 
-class BurstSource(_Block):
+class BurstSource(StreamBlock):
     """Plays queued bursts, each tagged with its length and time."""
 
-    def __init__(self, time_key: str, rate_hz: int, longest: int) -> None:
+    def __init__(self, time_key: Any, rate_hz: int, longest: int) -> None:
         super().__init__("airslot burst source", None, [np.complex64])
         self.queued = 0  # samples, ever
-        self._time_key = pmt.intern(time_key)
+        self._time_key = time_key
         self._rate_hz = rate_hz
         self._bursts: queue.SimpleQueue[tuple[int, Samples] | None] = queue.SimpleQueue()
         self._rest: Samples = np.empty(0, np.complex64)
@@ -70,23 +76,22 @@ class BurstSource(_Block):
             start, self._rest = burst
             block = self.gateway
             at = block.nitems_written(0)
-            block.add_item_tag(0, at, self._time_key, time_tag(start, self._rate_hz))
+            block.add_item_tag(0, at, self._time_key, _time_tag(start, self._rate_hz))
             block.add_item_tag(0, at, _LENGTH, pmt.from_long(len(self._rest)))
         count = min(len(buffer), len(self._rest))
         buffer[:count], self._rest = self._rest[:count], self._rest[count:]
         return count
 
 
-class StreamSink(_Block):
+class StreamSink(StreamBlock):
     """Hands on each unbroken run of samples, with the time of its first.
 
-    `take` may return how many more samples it needs. The scheduler then holds the rest back, so a
+    `take` returns how many more samples it needs. The scheduler then holds the rest back, so a
     device's small packets cost no Python.
     """
 
-    def __init__(self, time_key: str, rate_hz: int, take: Callable[[int, Samples], int]) -> None:
+    def __init__(self, rate_hz: int, take: Callable[[int, Samples], int]) -> None:
         super().__init__("airslot stream sink", [np.complex64], None)
-        self._time_key = pmt.intern(time_key)
         self._rate_hz = rate_hz
         self._take = take
         self._next: int | None = None  # unknown until the first tag
@@ -95,12 +100,11 @@ class StreamSink(_Block):
         block = self.gateway
         first = block.nitems_read(0)
         done = 0
-        tags = block.get_tags_in_range(0, first, first + len(buffer), self._time_key)
+        tags = block.get_tags_in_range(0, first, first + len(buffer), RX_TIME)
         for tag in sorted(tags, key=lambda tag: tag.offset):
             self._hand_on(buffer[done : tag.offset - first])
             done = tag.offset - first
-            seconds, fraction = pmt.tuple_ref(tag.value, 0), pmt.tuple_ref(tag.value, 1)
-            self._next = to_samples(pmt.to_uint64(seconds), pmt.to_double(fraction), self._rate_hz)
+            self._next = _tagged_time(tag.value, self._rate_hz)
         block.set_output_multiple(max(1, self._hand_on(buffer[done:])))
         return len(buffer)
 
@@ -111,7 +115,7 @@ class StreamSink(_Block):
         return self._take(first, samples.copy())
 
 
-class BurstSink(_Block):
+class BurstSink(StreamBlock):
     """Gathers each tagged burst whole, as a device would."""
 
     def __init__(self, rate_hz: int, take: Callable[[int, Samples], None]) -> None:
@@ -124,11 +128,10 @@ class BurstSink(_Block):
     def _work(self, buffer: Samples) -> int:
         if self._filled == len(self._burst):
             first = self.gateway.nitems_read(0)
-            found = self.gateway.get_tags_in_range(0, first, first + 1)
-            tags = {pmt.symbol_to_string(tag.key): tag.value for tag in found}
-            seconds, fraction = (pmt.tuple_ref(tags["tx_time"], part) for part in (0, 1))
-            self._start = to_samples(pmt.to_uint64(seconds), pmt.to_double(fraction), self._rate_hz)
-            self._burst, self._filled = np.empty(pmt.to_long(tags[LENGTH_TAG]), np.complex64), 0
+            [time] = self.gateway.get_tags_in_range(0, first, first + 1, TX_TIME)
+            [length] = self.gateway.get_tags_in_range(0, first, first + 1, _LENGTH)
+            self._start = _tagged_time(time.value, self._rate_hz)
+            self._burst, self._filled = np.empty(pmt.to_long(length.value), np.complex64), 0
         count = min(len(buffer), len(self._burst) - self._filled)
         self._burst[self._filled : self._filled + count] = buffer[:count]
         self._filled += count

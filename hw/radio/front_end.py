@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from hw.loop import Loop
+from hw.radio.loop import Loop
 
 SENT = "sent"  # the one verdict on a burst that is not a reason for missing its slot
 
@@ -14,15 +14,16 @@ Gone = Callable[[int], None]  # the first sample of a window that will never com
 class FrontEnd(Protocol):
     sink: Any  # the block that takes tagged bursts; None on a radio that only receives
     source: Any  # the block that gives samples tagged with `rx_time`; None if it never listens
+    reports: Any  # the block that takes the sink's `async_msgs`, if it has any
     continuous: bool  # the source streams all the time, not just what is wanted
 
-    def attach(self, top: Any, loop: Loop, verdict: Verdict, gone: Gone) -> list[Any]:
-        """Wire up whatever else is needed, and return the Python blocks to watch."""
+    def attach(self, loop: Loop, verdict: Verdict, gone: Gone) -> None:
+        """Say whom to tell, in the loop's thread. Call this before the flowgraph starts."""
 
     def sample_at(self, monotonic_ns: int) -> int:
         """The device's time. Real time only."""
 
-    def want(self, first: int, count: int) -> None:
-        """Make sure that the source gives these samples."""
+    def want(self, first: int) -> None:
+        """Make sure that the source gives the window that starts here."""
 
     def close(self) -> None: ...

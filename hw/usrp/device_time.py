@@ -11,7 +11,7 @@ from hw.plan import NS_PER_S
 from hw.settings import TimingSource
 from node.errors import RunError
 
-PPS_TIMEOUT_S = 1.5
+_PPS_TIMEOUT_S = 1.5
 _REFERENCES = {"pps": "external", "gpsdo": "gpsdo"}
 _POLL_S = 0.01
 _PROOF_S = 0.2  # how long the clock is watched before it is trusted
@@ -27,7 +27,7 @@ class Reading(NamedTuple):
     round_trip_ns: int
 
 
-def read_clock(device: Any) -> Reading:
+def _read_clock(device: Any) -> Reading:
     before_ns = time.monotonic_ns()
     device_ns = _nanoseconds(device.get_time_now())
     after_ns = time.monotonic_ns()
@@ -65,8 +65,9 @@ def set_time(device: Any, timing: TimingSource) -> None:
     if timing in _REFERENCES:
         expected_ns = _set_on_pps(device)
     else:
-        expected_ns = time.time_ns() - time.monotonic_ns()
-        seconds, rest_ns = divmod(time.monotonic_ns() + expected_ns, NS_PER_S)
+        unix_ns = time.time_ns()
+        expected_ns = unix_ns - time.monotonic_ns()
+        seconds, rest_ns = divmod(unix_ns, NS_PER_S)
         device.set_time_now(uhd.time_spec(seconds, rest_ns / NS_PER_S), 0)
     first = _quickest(device)
     time.sleep(_PROOF_S)
@@ -114,9 +115,9 @@ class DeviceClock:
         return monotonic_ns + self._best.offset_ns
 
     def _refresh(self) -> None:
-        reading, best = read_clock(self._device), self._best
+        reading, best = _read_clock(self._device), self._best
         jump_ns = reading.offset_ns - best.offset_ns
-        drift_ns = (reading.monotonic_ns - best.monotonic_ns) // 1000
+        drift_ns = (reading.monotonic_ns - best.monotonic_ns) // 1000  # more than any crystal's
         if abs(jump_ns) > _JUMP_NS + drift_ns + reading.round_trip_ns + best.round_trip_ns:
             raise RunError(
                 f"the device's clock jumped by {jump_ns / NS_PER_S:+.3f} s; check that no other "
@@ -136,7 +137,7 @@ def _set_on_pps(device: Any) -> int:
             # An N210 misreports its last PPS just after being set, so go by the host's clock.
             time.sleep(max(0.0, 1.05 - (time.monotonic_ns() - edge_ns) / NS_PER_S))
             return (second - 1) * NS_PER_S - edge_ns
-    raise RunError("this host is too busy to set the device's time between two PPS edges")
+    raise RunError("this host is too busy to set the device's time between two PPS edges; quiet it")
 
 
 def _next_edge(device: Any) -> tuple[int, int]:
@@ -149,7 +150,7 @@ def _next_edge(device: Any) -> tuple[int, int]:
         return _nanoseconds(device.get_time_last_pps(0)) != before_ns
 
     fix = "connect the PPS input, or choose another radio.usrp.timing"
-    wait_for(passed, PPS_TIMEOUT_S, "no PPS", fix)
+    wait_for(passed, _PPS_TIMEOUT_S, "no PPS", fix)
     return polls_ns[0], time.monotonic_ns()
 
 
@@ -162,11 +163,14 @@ def _select(kind: str, source: str, device: Any) -> None:
         )
     getattr(device, f"set_{kind}_source")(source, 0)
     if (chosen := getattr(device, f"get_{kind}_source")(0)) != source:
-        raise RunError(f"the device kept its {chosen} {kind} source when asked for {source}")
+        raise RunError(
+            f"the device kept its {chosen} {kind} source when asked for {source}; "
+            "choose another radio.usrp.timing"
+        )
 
 
 def _quickest(device: Any) -> Reading:
-    return min((read_clock(device) for _ in range(5)), key=lambda reading: reading.round_trip_ns)
+    return min((_read_clock(device) for _ in range(5)), key=lambda reading: reading.round_trip_ns)
 
 
 def _nanoseconds(spec: Any) -> int:

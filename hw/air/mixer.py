@@ -4,22 +4,15 @@ In virtual time a slot is mixed once every transmitter has reached it. In real t
 it has passed, and a burst that comes after its own start is dropped, as a device would drop it.
 """
 
-from contextlib import ExitStack
+from contextlib import closing
 
 import numpy as np
 
+from hw.air.medium import Emission, Medium
 from hw.grid import air_grid, air_time
-from hw.loop import ask_for_priority, needed
-from hw.medium import Emission, Medium
-from hw.messages import (
-    SAMPLE_BYTES,
-    Burst,
-    Mixed,
-    Receipt,
-    Want,
-    radio_role,
-)
+from hw.messages import SAMPLE_BYTES, Burst, Mixed, Receipt, Want, radio_role
 from hw.plan import Plan
+from hw.role import ask_for_priority, needed
 from node.contract.follower import Follower, Membership
 from node.contract.messages import BadFrameError, Decoder
 from node.contract.sockets import Server
@@ -30,11 +23,9 @@ _IDLE_S = 0.05
 
 def run_mixer(plan: Plan, seed: int, membership: Membership, endpoint: str) -> None:
     server = Server[Burst | Want](endpoint, Decoder(Burst, Want), membership.keys)
-    if plan.slot_ns is not None:
+    if plan.real_time:
         ask_for_priority()
-    with ExitStack() as stack:
-        stack.callback(server.close)
-        follower = stack.enter_context(Follower(membership))
+    with closing(server), Follower(membership) as follower:
         mixer = Mixer(plan, seed, server, follower)
         follower.wait_for_start()
         follower.finish()  # it has no slots of its own to hold the run open for
@@ -51,7 +42,7 @@ class Mixer:
         self._follower = follower
         self._medium = Medium(plan, seed)
         self._grid = air_grid(plan)
-        self._ppm = plan.settings.air.ppm or [0.0] * plan.radios
+        self._ppm = plan.settings.air.frequency_error_ppm or [0.0] * plan.radios
         self._peers: dict[int, bytes] = {}
         self._bursts: dict[int, dict[int, Emission]] = {}  # by slot, then radio
         self._reached = [-1] * plan.links  # the last slot that each transmitter has sent
@@ -82,14 +73,14 @@ class Mixer:
         slot, radio = self._slot_of(message), message.radio
         if isinstance(message, Want):
             self._wanted.add((slot, radio))
-        elif self._plan.slot_ns and self._now() > message.start:
+        elif self._plan.real_time and self._now() > message.start:
             self._send(radio, Receipt(self._follower.run, message.start, False))
         else:
             samples = np.frombuffer(message.samples, "<c8")
-            if len(samples) > 1:
+            if len(samples) > 1:  # or the slot is silent
                 emission = Emission(radio, message.start, samples, self._ppm[radio])
                 self._bursts.setdefault(slot, {})[radio] = emission
-            if self._reached[radio] < 0 and self._plan.slot_ns is None:
+            if self._reached[radio] < 0 and not self._plan.real_time:
                 self._whole_from = max(self._whole_from, slot)
             self._reached[radio] = max(self._reached[radio], slot)
             self._unanswered.add((slot, radio))
@@ -100,21 +91,18 @@ class Mixer:
         if not forgotten:
             # In the order of the radios, so that rounding does not depend on who came first.
             bursts = [burst for _, burst in sorted(self._bursts.get(slot, {}).items())]
-            samples = self._medium.hear(
-                radio, bursts, first, self._plan.window, ppm=self._ppm[radio], slot=slot
-            ).tobytes()
-            for burst in bursts:
-                burst.arrivals.clear()
+            heard = self._medium.hear(radio, bursts, first, ppm=self._ppm[radio], slot=slot)
+            samples = heard.tobytes()
         self._send(radio, Mixed(self._follower.run, first, samples))
 
     def _passed(self) -> int:
         """The last slot to which nothing more can be added."""
-        if self._plan.slot_ns is None:
+        if not self._plan.real_time:
             return min(self._reached)
         return self._grid.slot_at(self._now() - self._plan.window + self._plan.tolerance)
 
     def _wait_s(self) -> float:
-        if self._plan.slot_ns is None or not (self._wanted or self._unanswered):
+        if not self._plan.real_time or not (self._wanted or self._unanswered):
             return _IDLE_S
         slot, _ = min(self._wanted | self._unanswered)
         end = self._grid.start(slot) + self._plan.window - self._plan.tolerance
@@ -124,10 +112,9 @@ class Mixer:
         return air_time(self._plan, self._follower, self._follower.now_ns())
 
     def _slot_of(self, message: Burst | Want) -> int:
-        start = (
-            message.start if isinstance(message, Burst) else message.first + self._plan.tolerance
-        )
-        return self._grid.slot_at(start)
+        if isinstance(message, Burst):
+            return self._grid.slot_at(message.start)
+        return self._grid.slot_at(message.first + self._plan.tolerance)
 
     def _problem(self, role: str | None, message: Burst | Want) -> str | None:
         plan, radio = self._plan, message.radio
@@ -138,7 +125,7 @@ class Mixer:
         if role not in (None, radio_role(radio)):
             return f"the key of {role} spoke for radio {radio}"
         # Just after this mixer's restart in virtual time, it does not know where the run is.
-        known = plan.slot_ns is not None or min(self._reached) >= 0
+        known = plan.real_time or min(self._reached) >= 0
         if known and self._slot_of(message) > self._passed() + _MEMORY_SLOTS:
             return "its slot is too far ahead"
         if len(self._wanted) + len(self._unanswered) > 4 * _MEMORY_SLOTS * plan.radios:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.waveform import ROLL_OFF, Samples
+from hw.modem.waveform import ROLL_OFF, Samples
 
 
 def fast_length(at_least: int) -> int:

@@ -5,15 +5,16 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from hw.listener import Request
+from hw.messages import SAMPLE_BYTES
+from hw.modem.receiver import Reception
+from hw.modem.waveform import Samples
 from hw.plan import Plan
-from hw.receiver import Reception
-from hw.waveform import Samples
+from hw.radio.listener import Request
 from node.errors import InputError
 
 log = logging.getLogger(__name__)
 
-EXTENSION = {"name": "airslot", "version": "1.0.0", "optional": True}
+_EXTENSION = {"name": "airslot", "version": "1.0.0", "optional": True}
 
 
 class Capture:
@@ -34,7 +35,9 @@ class Capture:
             self._path = next(path for path in paths if not path.exists())
             self._file = self._path.open("xb", buffering=0)
         except OSError as error:
-            raise InputError(f"cannot write captures in {folder} ({error.strerror})") from error
+            raise InputError(
+                f"cannot write captures in {folder} ({error.strerror}); choose another --out"
+            ) from error
 
     def add(self, request: Request, reception: Reception, samples: Samples) -> None:
         plan, slot = self._plan, request.slot
@@ -63,7 +66,7 @@ class Capture:
         from sigmf import SigMFFile
 
         try:
-            self._file.truncate(8 * self._plan.window * len(self._segments))
+            self._file.truncate(SAMPLE_BYTES * self._plan.window * len(self._segments))
             self._file.close()
             if not self._segments:
                 self._path.unlink()
@@ -73,7 +76,7 @@ class Capture:
                 "core:sample_rate": self._plan.rate_hz,
                 "core:recorder": "airslot",
                 "core:description": f"slots heard by radio {self._radio}",
-                "core:extensions": [EXTENSION],
+                "core:extensions": [_EXTENSION],
             }
             recording = SigMFFile(data_file=str(self._path), global_info=description)
             for offset, fields in self._segments:

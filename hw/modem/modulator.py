@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from hw.dsp import fast_length, pulse_spectrum, tone
-from hw.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code, content
+from hw.modem.dsp import fast_length, pulse_spectrum, tone
+from hw.modem.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code, content
 
 
 def modulate(waveform: Waveform, link: int, slot: int, offset_hz: float) -> Samples:

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.front_end import SENT
 from hw.messages import Heard
-from hw.modulator import modulate
+from hw.modem.modulator import modulate
 from hw.plan import Plan
-from hw.timing import Timing
-from hw.transmitter import Ticket, Transmitter
+from hw.radio.front_end import SENT
+from hw.radio.timing import Timing
+from hw.radio.transmitter import Ticket, Transmitter
 from node.contract.service import Service
 
-PATIENCE_S = 0.5  # for the device's report and the receiver's; gr-uhd's may lag by 0.2 s
-_STALL_S = 0.2
+_PATIENCE_S = 0.5  # for the device's report and the receiver's; gr-uhd's may lag by 0.2 s
+_STALL_S = 0.2  # a longer pause of this process is not held against them
 _RESEND_S = 1.0
-_BLANK = np.zeros(1, np.complex64)
+_BLANK = np.zeros(1, np.complex64)  # tells the mixer, in virtual time, not to wait for a burst
 
 
 @dataclass
@@ -39,9 +39,12 @@ class Link:
         timing: Timing,
         transmitter: Transmitter,
         announce: Callable[[int, int], None],
+        clock: Callable[[], int | None],
     ) -> None:
-        """`announce` tells the link's receiver of a slot and a channel."""
-        self.due: int | None = None  # when to advance, if no message comes first
+        """`announce` tells the link's receiver of a slot and a channel.
+
+        `clock` gives the device's time, or None in virtual time.
+        """
         self._plan = plan
         self._link = link
         self._service = service
@@ -49,37 +52,61 @@ class Link:
         self._timing = timing
         self._transmitter = transmitter
         self._announce = announce
-        self._last_now = self._awake_since = 0  # after this process stalls, reports get time again
+        self._clock = clock
         self._flights: dict[int, _Flight] = {}
+        self._last_now = self._awake_since = 0
         self._progress_s = time.monotonic()
+        self._close_slots(clock())
+        service.first_slot = service.open_slot
+
+    @property
+    def finished(self) -> bool:
+        return self._ledger.slot >= self._ledger.end
+
+    def take_dwells(self) -> None:
+        if request := self._service.receive(0):
+            self._close_slots(self._clock())
+            self._service.accept(request)
 
     def hear(self, heard: Heard) -> None:
         flight = self._flights.get(heard.slot)
         if flight is not None and (heard.link, heard.channel) == (self._link, flight.channel):
             flight.heard = heard
 
-    def advance(self, now: int | None) -> None:
-        """Settle what is known, and queue what is due. `now` is None in virtual time."""
-        ledger = self._ledger
+    def advance(self, now: int | None) -> int | None:
+        """Do all that is due. Returns when to be called next, if no message comes first."""
+        self._close_slots(now)
+        self._service.obey_stop()
         if now is not None:
             if now - self._last_now > self._plan.samples(_STALL_S):
                 self._awake_since = now
             self._last_now = now
         self._settle(now)
+        self._service.report(periodically=True)
         if now is None and time.monotonic() - self._progress_s > _RESEND_S:
             # Virtual time waits for everyone, so a restarted mixer or receiver must be told again.
             self._flights.clear()
             self._progress_s = time.monotonic()
+        return self._queue(now)
+
+    def _close_slots(self, now: int | None) -> None:
+        if now is not None:
+            self._service.open_slot = max(0, self._timing.open_slot(now))
+
+    def _queue(self, now: int | None) -> int | None:
+        """Launch the slots that the node has asked for, no further ahead than `queue_slots`."""
+        ledger = self._ledger
+        if not ledger.queue:
+            return None
         present = ledger.slot if now is None else self._timing.open_slot(now)
-        asked = ledger.queue[-1][0] if ledger.queue else ledger.slot
-        horizon = present + self._plan.settings.queue_slots
+        asked, horizon = ledger.queue[-1][0], present + self._plan.settings.queue_slots
         for slot in range(ledger.slot, min(asked, horizon)):
             if slot not in self._flights:
                 self._flights[slot] = self._launch(slot, now)
-        first = self._flights.get(ledger.slot) if ledger.queue else None
-        dues = [self._end_of(ledger.slot)] if first and first.ticket is None else []
-        dues += [self._timing.closes(present)] if asked > horizon else []
-        self.due = min(dues, default=None)
+        dues = [self._timing.closes(present)] if asked > horizon else []
+        if (first := self._flights.get(ledger.slot)) and first.ticket is None:
+            dues.append(self._end_of(ledger.slot))  # nothing was sent, so no message will come
+        return min(dues, default=None)
 
     def _end_of(self, slot: int) -> int:
         return self._timing.grid.start(slot) + self._plan.waveform.samples
@@ -106,7 +133,7 @@ class Link:
         ledger = self._ledger
         while ledger.queue and (flight := self._flights.get(slot := ledger.slot)):
             end = self._end_of(slot)
-            deadline = max(end, self._awake_since) + self._plan.samples(PATIENCE_S)
+            deadline = max(end, self._awake_since) + self._plan.samples(_PATIENCE_S)
             overdue = now is not None and now > deadline
             if flight.ticket is None and now is not None and now < end:
                 break
@@ -139,6 +166,7 @@ def _outcome(flight: _Flight, overdue: bool) -> float | str | None:
         return "receiver-lost" if overdue else None
     if heard.missed:
         return heard.missed
+    # A whole burst is its own proof, which spares the wait for the device's report.
     if verdict or heard.whole or (overdue and heard.decoded):
         return heard.reward
     return "unconfirmed" if overdue else None

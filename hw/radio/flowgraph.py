@@ -11,14 +11,13 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
-from hw.blocks import BurstSource, StreamSink
-from hw.front_end import FrontEnd, Gone, Verdict
-from hw.loop import Loop
+from hw.modem.waveform import Samples
 from hw.plan import Plan
-from hw.waveform import Samples
+from hw.radio.blocks import TX_TIME, BurstSource, MessageSink, StreamBlock, StreamSink
+from hw.radio.front_end import FrontEnd
 from node.errors import RunError
 
-STALL_S = 2.0  # how long a stream may stand still, beyond the bursts that are queued ahead
+_STALL_S = 2.0  # how long a stream may stand still, beyond the bursts that are queued ahead
 _CHECK_S = 0.1
 
 
@@ -26,26 +25,22 @@ class Flowgraph:
     """Use as a context manager. It holds every block: GNU Radio crashes if one is collected."""
 
     def __init__(
-        self,
-        plan: Plan,
-        front_end: FrontEnd,
-        loop: Loop,
-        *,
-        samples: Callable[[int, Samples], int],
-        verdict: Verdict,
-        gone: Gone,
+        self, plan: Plan, front_end: FrontEnd, take: Callable[[int, Samples], int]
     ) -> None:
+        """`take` gets the received samples, as from a `StreamSink`."""
         self._front_end = front_end
         self._top = gr.top_block("airslot radio", catch_exceptions=True)
-        self._bursts = BurstSource("tx_time", plan.rate_hz, plan.waveform.samples)
-        self._stream = StreamSink("rx_time", plan.rate_hz, samples)
+        self._bursts = BurstSource(TX_TIME, plan.rate_hz, plan.waveform.samples)
+        self._stream = StreamSink(plan.rate_hz, take)
         if front_end.sink is not None:
             self._top.connect(self._bursts, front_end.sink)
+        if front_end.reports is not None:
+            self._top.msg_connect(front_end.sink, "async_msgs", front_end.reports, "in")
         if front_end.source is not None:
             self._top.connect(front_end.source, self._stream)
-        others = front_end.attach(self._top, loop, verdict, gone)
-        self._blocks = [self._bursts, self._stream, *others]
-        self._patience_s = STALL_S + plan.settings.queue_slots * plan.slot / plan.rate_hz
+        blocks = self._bursts, self._stream, front_end.sink, front_end.source, front_end.reports
+        self._blocks = [block for block in blocks if isinstance(block, StreamBlock | MessageSink)]
+        self._patience_s = _STALL_S + plan.settings.queue_slots * plan.slot / plan.rate_hz
         self._checked_s = time.monotonic()
         self._progress: dict[str, tuple[int, float]] = {}
 
@@ -60,7 +55,7 @@ class Flowgraph:
         # A wedged device must not keep the process from reporting why it ended.
         stopper = threading.Thread(target=self._stop, daemon=True)
         stopper.start()
-        stopper.join(STALL_S)
+        stopper.join(_STALL_S)
 
     def transmit(self, start: int, samples: Samples) -> None:
         self._bursts.play(start, samples)
@@ -74,14 +69,18 @@ class Flowgraph:
         elapsed_s, self._checked_s = min(now_s - self._checked_s, 3 * _CHECK_S), now_s
         for block in self._blocks:
             if block.failure is not None:
-                raise RunError(f"the flowgraph's {block.name()} died: {block.failure!r}")
+                raise RunError(
+                    f"the flowgraph's {block.name()} died ({block.failure!r}); "
+                    "start this radio again"
+                )
         if self._front_end.sink is not None:
             sent = self._front_end.sink.nitems_read(0)
-            self._expect("taking bursts", sent, elapsed_s * (sent < self._bursts.queued))
+            self._expect("taking bursts", sent, elapsed_s if sent < self._bursts.queued else 0.0)
         if self._front_end.source is not None and self._front_end.continuous:
             self._expect("giving samples", self._stream.gateway.nitems_read(0), elapsed_s)
 
     def _expect(self, duty: str, count: int, elapsed_s: float) -> None:
+        """Raise if `count` has stood still for too long."""
         before, still_s = self._progress.get(duty, (count, 0.0))
         still_s = still_s + elapsed_s if count == before else 0.0
         self._progress[duty] = count, still_s

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hw.front_end import SENT
-from hw.waveform import Samples
+from hw.modem.waveform import Samples
+from hw.radio.front_end import SENT
 
 _REMEMBERED = 1024
 
@@ -18,6 +18,7 @@ class Ticket:
 
 class Transmitter:
     def __init__(self, send: Callable[[int, Samples], None], in_order: bool) -> None:
+        """A device needs its bursts `in_order`. In virtual time, a burst may be sent again."""
         self._send = send
         self._in_order = in_order
         self._free_from = 0

@@ -1,0 +1,1 @@
+"""Bursts to samples and back. It knows nothing of slots, sockets or GNU Radio."""

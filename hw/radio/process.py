@@ -1,0 +1,139 @@
+"""Puts one radio together, and turns its loop until the run is over.
+
+    node <-> link -> transmitter -> flowgraph -> front end -> the air
+              ^                                                  |
+              +- peers <- responder <- listener <- flowgraph <---+
+
+The lower row is the link's receiver, which may be another radio.
+"""
+
+import gc
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hw.air.front_end import AirFrontEnd
+from hw.modem.modulator import modulate
+from hw.modem.receiver import Window
+from hw.plan import Plan
+from hw.radio.capture import Capture
+from hw.radio.flowgraph import Flowgraph
+from hw.radio.front_end import FrontEnd
+from hw.radio.link import Link
+from hw.radio.listener import Listener
+from hw.radio.loop import Loop
+from hw.radio.peers import Peers
+from hw.radio.responder import Responder
+from hw.radio.timing import choose_timing
+from hw.radio.transmitter import Transmitter
+from hw.role import ask_for_priority, needed
+from node.contract.follower import Follower, Membership
+from node.contract.keys import Keys
+from node.contract.service import Service
+
+_IDLE_S = 0.05
+_SWITCH_S = 0.0005  # Python's 5 ms would let one busy thread cost another its slot
+
+
+class Endpoints(NamedTuple):
+    """Where one radio listens and connects."""
+
+    listen: str  # for its node
+    peer_listen: str  # for other radios
+    peers: Mapping[int, str]  # their `peer_listen`, as seen from here
+    mixer: str
+
+
+def run_radio(
+    plan: Plan,
+    radio: int,
+    membership: Membership,
+    endpoints: Endpoints,
+    *,
+    slots: int,
+    lease_s: float,
+    captures: Path,
+) -> None:
+    sys.setswitchinterval(_SWITCH_S)
+    _warm_up(plan, radio)
+    if plan.real_time:
+        ask_for_priority()
+    follower, keys = Follower(membership), membership.keys
+    with ExitStack() as stack:
+        front_end = _open_front_end(plan, radio, endpoints.mixer, keys, follower)
+        stack.callback(front_end.close)
+        stack.enter_context(follower)
+        service = capture = link = None
+        if radio < plan.links:
+            service = Service(
+                endpoints.listen,
+                keys,
+                follower,
+                nodes=[radio],
+                channels=plan.channels,
+                slots=slots,
+                lease_s=lease_s,
+            )
+            stack.enter_context(service)
+        if plan.settings.capture is not None and radio in plan.receivers:
+            capture = Capture(plan, radio, plan.settings.capture.slots, captures)
+            stack.callback(capture.close)
+        peers = Peers(plan, radio, follower, endpoints.peer_listen, endpoints.peers, keys)
+        stack.callback(peers.close)
+        loop = stack.enter_context(closing(Loop()))
+        listener = Listener(plan, front_end, loop)
+        flowgraph = Flowgraph(plan, front_end, listener.feed)
+        transmitter = Transmitter(flowgraph.transmit, in_order=plan.real_time)
+        front_end.attach(loop, transmitter.hear, listener.gone)
+        stack.enter_context(flowgraph)
+        gc.freeze()  # a full collection of all that was imported takes longer than a slot
+
+        follower.wait_for_start()
+        if plan.real_time and follower.grid is None:
+            return  # stopped before it began
+
+        def clock() -> int | None:
+            return front_end.sample_at(time.monotonic_ns()) if plan.real_time else None
+
+        timing = choose_timing(
+            plan, radio, follower, front_end, transmitter, listener, peers, membership.holdover_s
+        )
+        if service is not None:
+            link = Link(plan, radio, service, timing, transmitter, peers.announce, clock)
+            loop.watch(service.server.socket, link.take_dwells)
+        responder = Responder(plan, timing, listener, capture, clock)
+        peers.attach(loop, responder.answer, timing.hear, link.hear if link else None)
+
+        while needed(follower):
+            flowgraph.check()
+            now = clock()
+            dues = [None if now is None else timing.update(now), link and link.advance(now)]
+            if link is None or link.finished:
+                follower.finish()
+            waits_s = [(due - now) / plan.rate_hz for due in dues if due and now]
+            loop.turn(min([_IDLE_S, *waits_s]))
+
+
+def _open_front_end(
+    plan: Plan, radio: int, mixer: str, keys: Keys | None, follower: Follower
+) -> FrontEnd:
+    if not plan.usrp:
+        return AirFrontEnd(plan, radio, mixer, keys, follower)
+    from hw.usrp.front_end import UsrpFrontEnd  # virtual air needs no gr-uhd
+
+    return UsrpFrontEnd(plan, radio)
+
+
+def _warm_up(plan: Plan, radio: int) -> None:
+    """Fill the caches of codes and transforms, so that the first slots are as quick as any."""
+    for offset_hz in plan.offsets_hz:
+        modulate(plan.waveform, radio, 0, offset_hz)
+    window = Window(plan.waveform, np.zeros(plan.window, np.complex64), plan.max_error_hz)
+    for link, receiver in enumerate(plan.receivers):
+        if receiver == radio:
+            window.receive(link, 0, plan.offsets_hz[0])
