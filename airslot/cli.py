@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from airslot import commands
-from airslot.display.terminal import printable
+from airslot.display.text import printable
 from node.errors import AirslotError
 from node.lifeline import hold_lifeline
 

@@ -14,8 +14,15 @@ File = Annotated[
 BackendName = Annotated[
     str, Option("--backend", metavar="emulator|air|usrp", help="What the nodes send on.")
 ]
+Out = Annotated[
+    Path | None,
+    Option("--out", metavar="DIR", help="The record's folder. [default: new, in ./runs]"),
+]
+Resume = Annotated[bool, Option("--resume", help="Carry on the run in --out.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
-BeaconEndpoint = Annotated[str, Option("--beacon", metavar="ENDPOINT", help="The beacon.")]
+BeaconEndpoint = Annotated[
+    str, Option("--beacon", metavar="ENDPOINT", help="Where the beacon listens.")
+]
 Listen = Annotated[
     str, Option("--listen", metavar="ENDPOINT", help="Where to listen. Beyond loopback needs keys.")
 ]

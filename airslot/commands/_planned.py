@@ -1,6 +1,5 @@
-"""What `survey` and `trial` share: each plans one run, plays it, and reads its record."""
+"""Surveys and trials are each one planned run: played here, or by `pack` and `merge` elsewhere."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -8,9 +7,9 @@ from typer import Argument, Option
 
 from airslot.commands._options import experiment_from
 from airslot.control.running import default_folder, run
-from airslot.display.live import run_view, simulation_view
+from airslot.display.live import progress_bar, run_view
 from airslot.experiment import Experiment
-from airslot.field.survey import plan_survey
+from airslot.field.survey import VISIT_SLOTS, plan_survey
 from airslot.field.trial import plan_trial
 from airslot.record import Record, open_record
 from airslot.simulation import BACKEND as SIMULATE
@@ -19,58 +18,67 @@ from node.errors import InputError
 
 FileOrFolder = Annotated[
     Path,
-    Argument(metavar="FILE|DIR", help="The experiment file, or a run's folder to read again."),
+    Argument(
+        metavar="FILE|DIR",
+        help="The experiment file, or the --out of an earlier one, to read it again.",
+    ),
 ]
 AnyBackend = Annotated[
     str, Option("--backend", metavar="emulator|air|usrp|simulate", help="What the nodes send on.")
 ]
-Out = Annotated[
-    Path | None,
-    Option("--out", metavar="DIR", help="The record's folder. [default: new, in ./runs]"),
-]
-Resume = Annotated[bool, Option("--resume", help="Carry on the run in --out.")]
 Blocks = Annotated[
-    int | None, Option("--blocks", metavar="N", min=2, help="It is a trial of this many blocks.")
+    int | None, Option("--blocks", metavar="N", min=2, help="The run is a trial of N blocks.")
 ]
 Rounds = Annotated[
-    int | None, Option("--rounds", metavar="N", min=2, help="It is a survey of this many rounds.")
+    int | None, Option("--rounds", metavar="N", min=2, help="The run is a survey of N rounds.")
 ]
 VisitSlots = Annotated[
-    int, Option("--visit-slots", metavar="N", min=1, help="Slots a visit, in a survey.")
+    int | None,
+    Option(
+        "--visit-slots",
+        metavar="N",
+        min=1,
+        help=f"The length of a survey's visit to a cell. [default: {VISIT_SLOTS}]",
+    ),
 ]
 
 
 def planned(
-    experiment: Experiment, blocks: int | None, rounds: int | None, visit_slots: int
+    experiment: Experiment,
+    *,
+    blocks: int | None = None,
+    rounds: int | None = None,
+    visit_slots: int | None = None,
 ) -> Experiment:
+    """A trial with `blocks`, a survey with `rounds`, and otherwise the experiment as it is."""
     if blocks and rounds:
-        raise InputError("blocks is for a trial and rounds for a survey; give one of them")
-    if blocks:
-        return plan_trial(experiment, blocks)
-    return plan_survey(experiment, rounds, visit_slots) if rounds else experiment
+        raise InputError("--blocks: it is for a trial, and --rounds for a survey; give one of them")
+    if rounds:
+        return plan_survey(experiment, rounds, visit_slots or VISIT_SLOTS)
+    if visit_slots:
+        raise InputError("--visit-slots: it is for a survey; add --rounds, or leave it out")
+    return plan_trial(experiment, blocks) if blocks else experiment
 
 
 def record_of(
-    file: Path,
-    plan: Callable[[Experiment], Experiment],
-    backend: str,
-    out: Path | None,
-    resume: bool,
+    file: Path, backend: str, out: Path | None, resume: bool, **plan: int | None
 ) -> Record:
+    """Plays the run that is `planned` so, unless `file` is the folder of one already played."""
     if file.is_dir():
         if out is not None or resume:
             raise InputError(
-                f"{file} is only read; for --out or --resume, give the experiment file"
+                f"{file}: a folder is only read; for --out or --resume, give the experiment file"
             )
         return open_record(file)
-    experiment = plan(experiment_from(file))
+    experiment = planned(experiment_from(file), **plan)
     if backend != SIMULATE:
         with run_view() as show:
-            summary = run(experiment, backend, out, resume=resume, on_progress=show)
+            summary = run(experiment, backend=backend, out=out, resume=resume, on_progress=show)
     elif resume:
         raise InputError("--resume: a simulation cannot be carried on; run it again")
     else:
-        with simulation_view() as show_share:
-            summary = simulate(experiment, 1, out or default_folder(experiment), show_share)
+        with progress_bar() as show_share:
+            out = out or default_folder(experiment)
+            summary = simulate(experiment, out=out, on_progress=show_share)
     assert summary.record is not None
     return open_record(summary.record)

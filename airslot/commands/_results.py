@@ -8,7 +8,7 @@ from typer import Argument, Option
 from airslot.scoring.thresholds import Judge
 
 Folders = Annotated[
-    list[Path], Argument(metavar="DIR...", help="Folders that `run` or `simulate` wrote.")
+    list[Path], Argument(metavar="DIR", help="One or more folders that each hold a record.")
 ]
 MaxRegret = Annotated[float | None, Option(metavar="X", help="Exit 1 if regret is above X.")]
 MaxFinalGap = Annotated[
@@ -17,4 +17,9 @@ MaxFinalGap = Annotated[
 MaxMissedSlots = Annotated[
     int | None, Option(metavar="N", help="Exit 1 if the nodes miss more than N slots in all.")
 ]
-JudgeBy = Annotated[Judge, Option("--judge", help="Which figure of several runs the limits test.")]
+JudgeBy = Annotated[
+    Judge,
+    Option(
+        "--judge", metavar="worst|mean|median", help="Which figure of several runs --max-* tests."
+    ),
+]

@@ -15,7 +15,7 @@ from node.contract.sockets import BEACON_ENDPOINT, Server
 
 def command(
     file: File,
-    out: Annotated[Path, Option(metavar="DIR", help="Where it keeps the grid for a restart.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where it keeps slot 0, for a restart.")],
     backend: BackendName = "emulator",
     listen: Listen = BEACON_ENDPOINT,
     keys: KeyFolder = None,

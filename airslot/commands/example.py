@@ -5,7 +5,11 @@ from typer import Argument
 from airslot.examples import example_names, example_path
 
 
-def command(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+def command(
+    name: Annotated[
+        str | None, Argument(metavar="NAME", help="The one to print. Without it, all are listed.")
+    ] = None,
+) -> None:
     """List the bundled experiments, or print one."""
     if name is not None:
         print(example_path(name).read_text(encoding="utf-8"), end="")

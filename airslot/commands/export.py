@@ -1,15 +1,21 @@
+import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from airslot.commands._options import Json
 from airslot.commands._results import Folders
-from airslot.display.terminal import say
+from airslot.display.terminal import print_json, say
 from airslot.exports.columns import TABLES
 from airslot.exports.exporting import export
-from airslot.exports.tables import STANDARD_OUTPUT, Format
+from airslot.exports.tables import STANDARD_OUTPUT
+from node.errors import InputError
 
 
 def command(
@@ -19,7 +25,7 @@ def command(
         Option(
             metavar="PATH",
             help="A folder; or, for one table, a .csv or .parquet file, or - for standard output. "
-            "[default: export, in DIR, or here if there are several]",
+            "[default: DIR/export, or ./export for several]",
         ),
     ] = None,
     tables: Annotated[
@@ -27,17 +33,41 @@ def command(
         Option(
             "--table",
             metavar="NAME",
-            help=f"Only this one of {', '.join(TABLES)}; repeat it for several. "
+            help=f"Write only this table, of {', '.join(TABLES)}; repeat it for several. "
             "[default: all in a folder, runs in a file]",
         ),
     ] = None,
-    kind: Annotated[Format | None, Option("--format", help="[default: csv]")] = None,
+    format: Annotated[
+        str | None,
+        Option(
+            metavar="csv|parquet", help="The tables' format. [default: as --out ends, or else csv]"
+        ),
+    ] = None,
+    as_json: Json = False,
 ) -> None:
     """Write the results of one or several runs as CSV or Parquet tables."""
+    write = partial(export, folders, out=out, tables=tables or (), format=format)
+    if out != STANDARD_OUTPUT:
+        paths = write()
+        if as_json:
+            print_json({"tables": paths})
+            return
+        for path in paths:
+            say(f"table: {path}")
+    elif as_json:
+        raise InputError("--json: with --out -, the table takes standard output; drop one")
+    else:
+        with _piped_csv():
+            write()
+
+
+@contextmanager
+def _piped_csv() -> Iterator[None]:
+    """In UTF-8 as in a file, whatever the locale, and to a reader that may stop early."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
-        for path in export(folders, out, tables=tables or (), format=kind.value if kind else None):
-            if path != STANDARD_OUTPUT:
-                say(f"table: {path}")
+        yield
         sys.stdout.flush()
-    except BrokenPipeError:  # `head` has seen enough
+    except BrokenPipeError:  # Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

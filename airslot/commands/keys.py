@@ -3,20 +3,29 @@ from typing import Annotated
 
 from typer import Option
 
-from airslot.commands._options import BackendName, File, experiment_from
+from airslot.commands._options import BackendName, File, Json, experiment_from
 from airslot.control.roles import roles_of
-from airslot.display.terminal import printable
+from airslot.display.terminal import print_json, say
+from airslot.display.text import counted
 from node.contract.keys import make_key
 
 
 def command(
     file: File,
-    out: Annotated[Path, Option(metavar="DIR", help="Keys already here are kept.")] = Path("keys"),
     backend: BackendName = "emulator",
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The keys' folder. Those already in it are kept.")
+    ] = Path("keys"),
+    as_json: Json = False,
 ) -> None:
     """Make a key for each role of an experiment, for running across hosts."""
     roles = roles_of(experiment_from(file), backend)
     made = [role for role in roles if make_key(out, role)]
-    kept = f", and kept {len(roles) - len(made)}" if len(made) < len(roles) else ""
-    print(printable(f"made {len(made)} keys in {out}{kept}: {', '.join(roles)}"))
-    print("give each host every ROLE.key, and the ROLE.key_secret of its own roles only")
+    kept = [role for role in roles if role not in made]
+    if as_json:
+        print_json({"keys": out, "made": made, "kept": kept})
+        return
+    for verb, which in (("made", made), ("kept", kept)):
+        if which:
+            say(f"{verb} {counted(len(which), 'key')} in {out}: {', '.join(which)}")
+    say("give each host every ROLE.key, and the ROLE.key_secret of its own roles only")

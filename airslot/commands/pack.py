@@ -1,4 +1,5 @@
-import json
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -6,10 +7,9 @@ from typer import Option
 
 from airslot.commands._options import BackendName, File, Json, experiment_from
 from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
-from airslot.display.terminal import printable
-from airslot.field.packing import pack
+from airslot.display.terminal import print_json, say
+from airslot.field.packing import bundle_path, pack
 from airslot.field.placement import FIRST_PORT, Placement
-from airslot.field.survey import VISIT_SLOTS
 from node.errors import InputError
 
 
@@ -17,31 +17,38 @@ def command(
     file: File,
     hosts: Annotated[
         list[str],
-        Option("--host", metavar="ADDRESS=ROLE,ROLE", help="A host and its roles. Repeat it."),
+        Option(
+            "--host", metavar="ADDRESS=ROLE,ROLE", help="A host and its roles; repeat it for each."
+        ),
     ],
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The bundles' folder, which must be new.")],
     backend: BackendName = "emulator",
     blocks: Blocks = None,
     rounds: Rounds = None,
-    visit_slots: VisitSlots = VISIT_SLOTS,
+    visit_slots: VisitSlots = None,
     port: Annotated[
-        int, Option(metavar="N", min=1024, max=60_000, help="The first of the ports to use.")
+        int,
+        Option(
+            metavar="N", min=1024, max=60_000, help="The beacon's port; other roles take the next."
+        ),
     ] = FIRST_PORT,
     as_json: Json = False,
 ) -> None:
     """Make each host a bundle: the experiment, its own keys and its roles' command lines."""
-    experiment = planned(experiment_from(file), blocks, rounds, visit_slots)
+    experiment = planned(
+        experiment_from(file), blocks=blocks, rounds=rounds, visit_slots=visit_slots
+    )
     if experiment.settings.compare:
         raise InputError(
-            f"{file}: compare: across hosts, policies are compared in a trial; give a number of "
-            "blocks, or remove [[compare]]"
+            f"{file}: compare: across hosts, policies are compared in a trial; give --blocks, "
+            "or remove [[compare]]"
         )
-    manifest = pack(experiment, backend, Placement(experiment, backend, hosts, port), out)
+    with redirect_stdout(sys.stderr):  # a policy's file may print as it loads
+        manifest = pack(experiment, backend, Placement(experiment, backend, hosts, port), out)
     if as_json:
-        print(json.dumps(manifest))
+        print_json(manifest)
         return
     for address, roles in manifest["hosts"].items():
-        bundle = out / "bundles" / f"{address}.tar"
-        print(printable(f"on {address}, unpack {bundle}, and in {manifest['name']}/ run:"))
+        say(f"on {address}, unpack {bundle_path(out, address)}, and in {manifest['folder']}/ run:")
         for arguments in roles.values():
-            print("  airslot", *arguments)
+            say(f"  airslot {' '.join(arguments)}")

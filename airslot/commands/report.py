@@ -5,8 +5,9 @@ from typer import Option
 
 from airslot.commands._options import Json
 from airslot.commands._results import Folders, JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
-from airslot.display.live import simulation_view
-from airslot.display.terminal import print_json, print_passed, say
+from airslot.display.live import progress_bar
+from airslot.display.summary import judged, print_passed
+from airslot.display.terminal import print_json, say
 from airslot.report import FIGURE_FORMATS, write_report
 from airslot.scoring.thresholds import Judge, Thresholds, enforce
 from node.errors import InputError
@@ -16,17 +17,24 @@ def command(
     folders: Folders,
     out: Annotated[
         Path | None,
-        Option(metavar="FILE", help="[default: report.html in DIR, or here if there are several]"),
+        Option(
+            metavar="FILE",
+            help="The page. [default: DIR/report.html, or ./report.html for several]",
+        ),
     ] = None,
     figures: Annotated[
         Path | None, Option(metavar="DIR", help="Also save each figure in this folder.")
     ] = None,
-    formats: Annotated[
+    figure_formats: Annotated[
         list[str] | None,
-        Option("--format", metavar="pdf|svg|png", help="Save only these; repeat it for several."),
+        Option(
+            "--figure-format",
+            metavar="pdf|svg|png",
+            help="Save figures only in this format; repeat it for several.",
+        ),
     ] = None,
     pool: Annotated[
-        bool, Option("--pool", help="Treat folders that differ only in seed as runs of one.")
+        bool, Option("--pool", help="Count records that differ only in name and seed as one.")
     ] = False,
     max_regret: MaxRegret = None,
     max_final_gap: MaxFinalGap = None,
@@ -36,17 +44,21 @@ def command(
 ) -> None:
     """Write one self-contained HTML page for one or several runs."""
     thresholds = Thresholds(max_regret, max_final_gap, max_missed_slots, judge)
-    if formats and figures is None:
-        raise InputError("--format is for saved figures; add --figures DIR")
-    with simulation_view() as show:
-        kinds = formats or FIGURE_FORMATS
+    if figure_formats and figures is None:
+        raise InputError("--figure-format: it is for saved figures; add --figures DIR")
+    with progress_bar() as show:
         report = write_report(
-            folders, out, figures=figures, formats=kinds, pool=pool, on_progress=show
+            folders,
+            out=out,
+            figures=figures,
+            figure_formats=figure_formats or FIGURE_FORMATS,
+            pool=pool,
+            on_progress=show,
         )
     verdicts = thresholds.verdicts(report.summary)
     if as_json:
-        saved = [str(path) for path in report.figures]
-        print_json(report.summary, verdicts, report=str(report.page), figures=saved)
+        files = {"page": report.page, "figures": report.figures}
+        print_json(judged(report.summary, verdicts) | files)
     else:
         print_passed(verdicts)
         if report.figures:

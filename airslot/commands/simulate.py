@@ -1,5 +1,3 @@
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -7,16 +5,21 @@ from typer import Option
 
 from airslot.commands._options import File, Json, experiment_from
 from airslot.commands._results import JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
-from airslot.display.live import simulation_view
-from airslot.display.terminal import print_summary
+from airslot.display.live import progress_bar
+from airslot.display.summary import print_summary
 from airslot.scoring.thresholds import Judge, Thresholds, enforce
 from airslot.simulation import simulate
 
 
 def command(
     file: File,
-    runs: Annotated[int, Option(metavar="N", min=1, help="Run i uses seed + i.")] = 1,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write a record here.")] = None,
+    runs: Annotated[
+        int, Option(metavar="N", min=1, help="How many to play. Run i uses seed + i.")
+    ] = 1,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The record's folder. [default: no record is written]"),
+    ] = None,
     max_regret: MaxRegret = None,
     max_final_gap: MaxFinalGap = None,
     max_missed_slots: MaxMissedSlots = None,
@@ -26,8 +29,8 @@ def command(
     """Run the same policies and channel models in one process, without sockets."""
     thresholds = Thresholds(max_regret, max_final_gap, max_missed_slots, judge)
     experiment = experiment_from(file)
-    with simulation_view() as show, redirect_stdout(sys.stderr):  # a policy may print
-        summary = simulate(experiment, runs, out, on_progress=show)
+    with progress_bar() as show:
+        summary = simulate(experiment, runs=runs, out=out, on_progress=show)
     verdicts = thresholds.verdicts(summary)
     print_summary(summary, as_json, verdicts)
     enforce(verdicts)

@@ -1,118 +1,45 @@
-"""Prints summaries for people. Users' text is never read as markup or as control codes."""
+"""Standard output. Users' text is never read as markup or as control codes."""
 
+import io
 import json
-import math
-from collections.abc import Iterable, Sequence
-from statistics import fmean, median
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from airslot.scoring.summary import Summary
-from airslot.scoring.thresholds import Verdict
+from airslot.display.text import printable
 
-_MOST_PHASES = 12
 _FILE_WIDTH = 200  # a log has no edge to fold at
 
 
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+def say(text: str) -> None:
+    _spell_out_what_cannot_be_encoded()
+    print(printable(text), flush=True)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, default=str))  # for paths, and for TOML's dates
 
 
 def plain(text: object, style: str = "") -> Text:
     return Text(printable(str(text)), style)
 
 
-def duration(seconds: float) -> str:
-    if seconds < 10:
-        return f"{seconds:.2g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes < 60:
-        return f"{minutes} min {rest} s" if minutes else f"{rest} s"
-    return "{} h {} min".format(*divmod(minutes, 60))
+def new_table() -> Table:
+    return Table(box=None, padding=(0, 0, 0, 2))
 
 
-def median_slot(slots: Iterable[int | None]) -> int | None:
-    """The median of slots at which something happened. None means never, which sorts last."""
-    middle = median(math.inf if slot is None else slot for slot in slots)
-    return None if middle == math.inf else round(middle)
-
-
-def output_console() -> Console:
+def print_table(table: Table) -> None:
+    _spell_out_what_cannot_be_encoded()
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = _FILE_WIDTH
-    if hasattr(console.file, "reconfigure"):
-        console.file.reconfigure(errors="backslashreplace")  # a name may be beyond its encoding
-    return console
+    console.print(table)
 
 
-def say(text: str) -> None:
-    output_console().print(plain(text), soft_wrap=True)
-
-
-def print_json(summary: Summary, verdicts: Sequence[Verdict], **more: Any) -> None:
-    if verdicts:
-        more["thresholds"] = [verdict._asdict() for verdict in verdicts]
-    print(json.dumps(summary.to_dict() | more))
-
-
-def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] = ()) -> None:
-    if as_json:
-        print_json(summary, verdicts)
-        return
-    summaries, runs = [summary, *summary.compared], len(summary.runs)
-    scope = f"{summary.slots:,} slots" + (f", median of {runs} runs" if runs > 1 else "")
-    say(f"{summary.name} ({summary.backend}): {scope}")
-    table = Table(box=None, padding=(0, 0, 0, 2))
-    table.add_column(overflow="fold")
-    for each in summaries:
-        table.add_column(plain(each.policy), justify="right", overflow="fold")
-    columns = [_figures(each) for each in summaries]
-    labels = dict.fromkeys(label for column in columns for label in column)
-    for label in sorted(labels, key=lambda label: label.startswith("regret")):
-        table.add_row(plain(label), *(plain(column.get(label, "")) for column in columns))
-    output_console().print(table)
-    if summary.estimated:
-        say("The optimum and regret are estimates, from the survey's means.")
-    print_passed(verdicts)
-    if summary.record:
-        say(f"record: {summary.record}")
-
-
-def print_passed(verdicts: Sequence[Verdict]) -> None:
-    for verdict in verdicts:
-        if verdict.passed:
-            say(f"passed: {verdict.message}")
-
-
-def _figures(summary: Summary) -> dict[str, str]:
-    runs = summary.runs
-    if not runs:
-        return {}
-    rate = median(run.rate or 0.0 for run in runs)
-    figures = {"reward a slot": f"{rate:.4f}"}
-    if len(runs) == 1:
-        final = ("-" if channel is None else str(channel) for channel in runs[0].final_channels)
-        figures["final channels"] = " ".join(final)
-    settled = median_slot(run.settled_slot for run in runs)
-    figures["settled at slot"] = "never" if settled is None else f"{settled:,}"
-    figures["missed slots"] = f"{median(run.missed_slots for run in runs):,.0f}"
-    if not summary.optimal_rate:
-        return figures
-    figures["optimal reward a slot"] = f"{summary.optimal_rate:.4f}"
-    figures["share of the optimum"] = f"{median(run.share_of_optimum or 0.0 for run in runs):.1%}"
-    figures["final gap"] = f"{median(run.final_gap or 0.0 for run in runs):.4f}"
-    if len(runs) > 1:
-        share = fmean(bool(run.ends_on_optimum) for run in runs)
-        figures["runs ending on the optimum"] = f"{share:.0%}"
-    figures["regret"] = f"{median(run.regret or 0.0 for run in runs):,.1f}"
-    if len(runs) > 1:
-        figures["regret, mean of the runs"] = f"{fmean(run.regret or 0.0 for run in runs):,.1f}"
-    by_phase = [run.regret_by_phase or {} for run in runs]
-    phases = dict.fromkeys(phase for regrets in by_phase for phase in regrets)
-    lost = {phase: median(regrets.get(phase, 0.0) for regrets in by_phase) for phase in phases}
-    costliest = sorted(lost, key=lost.__getitem__, reverse=True)[:_MOST_PHASES]
-    return figures | {f"regret in {p}": f"{lost[p]:,.1f}" for p in phases if p in costliest}
+def _spell_out_what_cannot_be_encoded() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

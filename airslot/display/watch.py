@@ -77,7 +77,7 @@ class Watch:
 
     def view(self, progress: Progress, now_s: float) -> View:
         settings = progress.experiment.settings
-        # In real time nobody waits for a straggler, and in virtual time everybody does.
+        # The foremost node's, since in real time nobody waits for a straggler.
         slot = min(max(status.slot for status in progress.nodes), settings.slots)
         if settings.clock:
             left_s = (settings.slots - slot) * settings.clock.slot_ms / 1000 if slot else None

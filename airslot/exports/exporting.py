@@ -5,77 +5,85 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
-from airslot.display.terminal import printable
+from airslot.display.text import printable
 from airslot.exports.columns import KEY, TABLES, result_cells
 from airslot.exports.tables import (
+    FORMATS,
     STANDARD_OUTPUT,
     TABLES_VERSION,
     Cells,
-    Format,
-    checked_format,
+    check_format,
     write_table,
 )
 from airslot.files import replacing
 from airslot.record import Record, RecordedRun
-from airslot.record.several import open_records
+from airslot.record.several import Folders, open_records
 from airslot.scoring.curves import Digest, digest
 from airslot.scoring.truth import EMULATED
 from node.errors import InputError
 from node.validation import choose_from
 
+_OTHER_FORMATS = ("xlsx", "xls", "tsv", "json", "mat")  # a name ending so is not meant as a folder
+
 DigestOf = Callable[[Record, RecordedRun], Digest]
 
 
 def export(
-    folders: Path | str | Iterable[Path | str],
-    out: Path | str | None = None,
+    folders: Folders,
     *,
-    tables: Sequence[str] = (),
+    out: Path | str | None = None,
+    tables: str | Sequence[str] = (),
     format: str | None = None,
 ) -> list[Path]:
     """`out` is a folder for all `tables`, or else a .csv file, a .parquet file or - for one."""
-    folders = [folders] if isinstance(folders, Path | str) else list(folders)
-    records = open_records(folders)
-    if out is None:
-        out = (records[0].path.parent if len(folders) == 1 else Path()) / "export"
-    for name in tables:
+    records, home = open_records(folders)
+    out = home / "export" if out is None else Path(out)
+    names = [tables] if isinstance(tables, str) else list(dict.fromkeys(tables))
+    for name in names:
         if name not in TABLES:
             raise InputError(f"--table: there is no {name!r}; {choose_from(name, TABLES)}")
-    kind, paths = _destinations(Path(out), list(dict.fromkeys(tables)), format)
+    if file_format := _file_format(out):
+        if format not in (None, file_format):
+            raise InputError(f"--format: it disagrees with --out {out}; leave it out")
+        if len(names) > 1:
+            raise InputError(f"--out: {out} holds one table; give one --table, or a folder")
+        [name] = names or [out.stem if out.stem in TABLES else "runs"]
+        format, paths = file_format, {name: out}
+    else:
+        format = format or "csv"
+        paths = {name: out / f"{name}.{format}" for name in names or TABLES}
+    check_format(format)
 
     @cache
     def digest_of(record: Record, run: RecordedRun) -> Digest:
         return digest(record.history(run.run), record.model(run.run), run.seed)
 
     for name, path in paths.items():
-        write_table(path, KEY + TABLES[name], _rows(name, records, digest_of), kind)
-    if Path(out) not in paths.values():
-        _describe(Path(out, "columns.json"))
+        write_table(path, KEY + TABLES[name], _rows(name, records, digest_of), format)
+    if not file_format:
+        _describe(out / "columns.json")
     return list(paths.values())
 
 
-def _destinations(
-    out: Path, tables: list[str], asked: str | None
-) -> tuple[Format, dict[str, Path]]:
-    implied = "csv" if out == STANDARD_OUTPUT else out.suffix.lower().removeprefix(".")
-    if implied not in ("csv", "parquet") or (out != STANDARD_OUTPUT and out.is_dir()):
-        if out.is_file() or (implied in ("xlsx", "xls", "tsv", "json", "mat") and not out.is_dir()):
-            raise InputError(f"--out: {out} will not do; give a folder, or a .csv or .parquet file")
-        kind = checked_format(asked or "csv")
-        return kind, {name: out / f"{name}.{kind.value}" for name in tables or TABLES}
-    if asked not in (None, implied):
-        raise InputError(f"--format disagrees with --out {out}, which takes {implied}; drop one")
-    if len(tables) > 1:
-        raise InputError(f"--out: {out} holds one table; give one --table, or a folder")
-    [name] = tables or [out.stem if out.stem in TABLES else "runs"]
-    return checked_format(implied), {name: out}
+def _file_format(out: Path) -> str | None:
+    """None if `out` stands for a folder."""
+    if out == STANDARD_OUTPUT:
+        return "csv"
+    if out.is_dir():
+        return None
+    if (suffix := out.suffix.lower().removeprefix(".")) in FORMATS:
+        return suffix
+    if out.is_file() or suffix in _OTHER_FORMATS:
+        raise InputError(f"--out: {out} will not do; give a folder, or a .csv or .parquet file")
+    return None
 
 
 def _rows(table: str, records: Sequence[Record], digest_of: DigestOf) -> Iterator[Cells]:
     for record in records:
         settings = record.experiment.settings
+        folder = printable(str(record.path.parent))  # a path need not be valid Unicode
         for run in record.runs:
-            key = printable(str(record.path.parent)), settings.name, settings.policy.name, run.seed
+            key = folder, settings.name, settings.policy.name, run.seed
             if table in ("spans", "clocks"):
                 rows = _recorded(table, record, run)
             else:
@@ -108,7 +116,7 @@ def _derived(table: str, record: Record, run: RecordedRun, reduced: Digest) -> I
             return zip(*(unknown if c is None else c.tolist() for c in curves), strict=True)
         case "phases":
             return (result.regret_by_phase or {}).items()
-        case _:
+        case _:  # "missed"
             return [(k, *item) for k, own in enumerate(by_node) for item in sorted(own.items())]
 
 

@@ -3,28 +3,23 @@
 import csv
 import sys
 from collections.abc import Iterable, Sequence
-from enum import Enum
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from airslot.display.terminal import printable
+from airslot.display.text import printable
 from airslot.extras import require
 from airslot.files import replacing
 from node.errors import InputError
 
 TABLES_VERSION = 1
+FORMATS = ("csv", "parquet")
 STANDARD_OUTPUT = Path("-")
 _ROWS_AT_ONCE = 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 Cells = Sequence[Any]
-
-
-class Format(str, Enum):
-    CSV = "csv"
-    PARQUET = "parquet"
 
 
 class Column(NamedTuple):
@@ -33,23 +28,20 @@ class Column(NamedTuple):
     meaning: str
 
 
-def checked_format(name: str) -> Format:
+def check_format(format: str) -> None:
     """Call it before the work, so that a missing library does not waste any."""
-    try:
-        kind = Format(name)
-    except ValueError:
-        raise InputError(f"--format: {name!r} will not do; use csv or parquet") from None
-    if kind is Format.PARQUET:
+    if format not in FORMATS:
+        raise InputError(f"--format: {format!r} will not do; use csv or parquet")
+    if format == "parquet":
         require("parquet")
-    return kind
 
 
-def write_table(path: Path, columns: Sequence[Column], rows: Iterable[Cells], kind: Format) -> None:
+def write_table(path: Path, columns: Sequence[Column], rows: Iterable[Cells], format: str) -> None:
     if path == STANDARD_OUTPUT:
         _write_csv(sys.stdout, columns, rows)
         return
     with replacing(path) as draft:
-        if kind is Format.PARQUET:
+        if format == "parquet":
             _write_parquet(draft, columns, rows)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:

@@ -7,61 +7,48 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from airslot.backends import backend_named
 from airslot.control.beacon_state import RunState, load_state, state_path
 from airslot.experiment import Experiment
+from airslot.policy_setup import contenders
 from airslot.record.collector import Collector
 from airslot.record.layout import journal_folder, record_path
 from airslot.record.reader import Record
 from airslot.record.writer import RecordWriter
+from airslot.scoring.truth import true_model
 from channel_emulator.server import ROLE as EMULATOR_ROLE
 from hw.messages import MIXER_ROLE
+from node.catalogue import policy_file
 from node.errors import InputError
 from node.journal import Header, JournalReader, journal_path
 
 log = logging.getLogger(__name__)
 
-_OTHER = (
-    "is from another experiment; give the file that it ran, "
+_OTHER_EXPERIMENT = (
+    "it is from another experiment; give the file that it ran, "
     "and a trial's --blocks or a survey's --rounds"
 )
-
-
-def as_played(experiment: Experiment, sources: Sequence[Path]) -> Experiment:
-    """The journals in a run's compare-N folder are those of a `[[compare]]` policy."""
-    headers = (_header(path) for source in sources for path in _journals_in(source))
-    played = {header.fingerprint for header in headers if header}
-    return next((each for each in experiment.compared() if each.fingerprint in played), experiment)
-
-
-def source_backend(experiment: Experiment, sources: Sequence[Path], given: str | None) -> str:
-    """The beacon knows which back end played, and the means behind the regret depend on it."""
-    state = _beacon_state(experiment, sources)
-    if state is None or not (roles := state.backend_roles):
-        if given is None and (experiment.settings.radio or not experiment.settings.channel):
-            raise InputError("the beacon's folder is not among these, so give --backend")
-        return given or "emulator"
-    played = "emulator" if EMULATOR_ROLE in roles else "air" if MIXER_ROLE in roles else "usrp"
-    if given not in (None, played):
-        raise InputError(f"--backend: this run was on {played}, not {given}; leave it out")
-    return played
 
 
 def merge(
     experiment: Experiment,
     sources: Sequence[Path],
     out: Path,
-    backend: str,
     *,
+    backend: str | None = None,
     partial: bool = False,
 ) -> Record:
     """`out` may be one of the sources. With `partial`, a node may have no journal at all."""
     if record_path(out).exists():
         raise InputError(
-            f"{record_path(out)} exists, and a record is never overwritten; "
-            "move it away, or choose another --out"
+            f"--out: {record_path(out)} exists, and a record is never overwritten; "
+            "move it away, or choose another folder"
         )
+    experiment = _as_played(experiment, sources)
     state = _beacon_state(experiment, sources)
+    backend = _backend_played(experiment, state, backend)
     journals = _journals(experiment, [*sources, journal_folder(out)], state, partial)
+    _read_named_files(experiment, backend)
     out.mkdir(parents=True, exist_ok=True)
     # Built aside, so that a merge which fails leaves no half record in the way of the next.
     with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as scratch:
@@ -84,14 +71,45 @@ def merge(
     return Record(record_path(out))
 
 
+def _as_played(experiment: Experiment, sources: Sequence[Path]) -> Experiment:
+    """The journals in a run's compare-N folder are those of a `[[compare]]` policy."""
+    headers = (_header(path) for source in sources for path in _journals_in(source))
+    played = {header.fingerprint for header in headers if header}
+    return next((each for each in experiment.compared() if each.fingerprint in played), experiment)
+
+
+def _backend_played(experiment: Experiment, state: RunState | None, given: str | None) -> str:
+    """The beacon knows which back end played, and the means behind the regret depend on it."""
+    if given is not None:
+        backend_named(given)
+    if state is None or not (roles := state.backend_roles):
+        if given is None and (experiment.settings.radio or not experiment.settings.channel):
+            raise InputError(
+                "--backend: the beacon's folder is not among these; say which back end played"
+            )
+        return given or "emulator"
+    played = "emulator" if EMULATOR_ROLE in roles else "air" if MIXER_ROLE in roles else "usrp"
+    if given not in (None, played):
+        raise InputError(f"--backend: this run was on {played}, not {given}; leave it out")
+    return played
+
+
+def _read_named_files(experiment: Experiment, backend: str) -> None:
+    """A record keeps the files that its experiment has read. No policy's code is run."""
+    true_model(experiment, backend, experiment.settings.seed)
+    for each in contenders(experiment):
+        if path := policy_file(each.settings.policy.name):
+            experiment.read_file("policy.name", path)
+
+
 def _beacon_state(experiment: Experiment, sources: Sequence[Path]) -> RunState | None:
     states = []
     for source in sources:
         if not source.exists():
-            raise InputError(f"there is no {source}; give the folders that the roles had as --out")
+            raise InputError(f"{source}: there is no such folder; give each role's --out")
         if source.is_dir() and (state := load_state(state_path(source))):
             if state.fingerprint != experiment.fingerprint:
-                raise InputError(f"{source} {_OTHER}")
+                raise InputError(f"{source}: {_OTHER_EXPERIMENT}")
             states.append(state)
     if len({state.run for state in states}) > 1:
         raise InputError("these folders are from different runs; merge one run at a time")
@@ -107,12 +125,16 @@ def _journals(
         if (header := _header(path)) is None:
             continue  # its node never saw the run start
         if header.fingerprint != experiment.fingerprint or header.node >= nodes:
-            raise InputError(f"{path} {_OTHER}")
+            raise InputError(f"{path}: {_OTHER_EXPERIMENT}")
         if header.run != (run := run or header.run):
-            raise InputError(f"{path} is from another run than the rest; merge one run at a time")
+            raise InputError(
+                f"{path}: it is from another run than the rest; merge one run at a time"
+            )
         journals[header.node] = _longer(journals.get(header.node, path), path)
     if not journals:
-        raise InputError("these folders hold no journal of a run that started; give each --out")
+        raise InputError(
+            "these folders hold no journal of a run that started; give each node's --out"
+        )
     if not partial and (absent := [str(node) for node in range(nodes) if node not in journals]):
         raise InputError(
             f"there is no journal of node {', '.join(absent)}; add its folder, "

@@ -3,9 +3,7 @@
 import io
 import json
 import os
-import re
 import secrets
-import sys
 import tarfile
 import time
 from collections.abc import Mapping
@@ -17,30 +15,32 @@ import tomli_w
 from airslot.backends import backend_named
 from airslot.experiment import Experiment
 from airslot.field.placement import Placement
+from airslot.policy_code import code_of
 from airslot.scoring.truth import true_model
 from node.catalogue import policy_file
 from node.contract.keys import new_certificates, public_path, secret_path
 from node.errors import InputError
 
 PACK_VERSION = 1
-EXPERIMENT = "experiment/experiment.toml"
+_EXPERIMENT = "experiment/experiment.toml"
 _SERVICE_USER = "airslot"  # as in deploy/; it owns `keys` and `out`, and can change nothing else
 _PATH_KEYS = ("file", "survey")
 
 
 def pack(experiment: Experiment, backend: str, placement: Placement, out: Path) -> dict[str, Any]:
     """Writes `experiment/`, `bundles/ADDRESS.tar` and `pack.json`, and returns the last."""
+    # Besides checking, these two read every file that the experiment names.
     backend_named(backend).check(experiment)
     true_model(experiment, backend, experiment.settings.seed)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} is in use, and is never overwritten; choose another --out")
+        raise InputError(f"--out: {out} is in use, and is never overwritten; choose a new folder")
     shared = _experiment_files(experiment)
     # Keys are new for each run, so that a role left over from another cannot join it.
     certificates = {role: new_certificates() for role in placement.roles}
     arguments = {
-        role: placement.arguments(role, EXPERIMENT, "out", "keys") for role in certificates
+        role: placement.arguments(role, _EXPERIMENT, "out", "keys") for role in certificates
     }
-    name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
+    folder = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
     for path, content in shared.items():
         (out / path).parent.mkdir(parents=True, exist_ok=True)
         (out / path).write_bytes(content)
@@ -52,10 +52,10 @@ def pack(experiment: Experiment, backend: str, placement: Placement, out: Path) 
             if role in roles:
                 files[str(secret_path(Path("keys"), role))] = secret
                 files[f"roles/{role}.env"] = f'ARGUMENTS="{" ".join(arguments[role])}"\n'.encode()
-        _write_bundle(out / "bundles" / f"{address}.tar", name, files)
+        _write_bundle(bundle_path(out, address), folder, files)
     manifest = {
         "version": PACK_VERSION,
-        "name": name,
+        "folder": folder,
         "backend": backend,
         "real_time": experiment.settings.clock is not None,
         "hosts": {
@@ -67,20 +67,24 @@ def pack(experiment: Experiment, backend: str, placement: Placement, out: Path) 
     return manifest
 
 
+def bundle_path(out: Path, address: str) -> Path:
+    return out / "bundles" / f"{address}.tar"
+
+
 def _experiment_files(experiment: Experiment) -> dict[str, bytes]:
     """The experiment and all it has read. A file from outside its folder moves inside."""
     moved = {path: _inside(path, index) for index, path in enumerate(experiment.files)}
     files = {moved[path]: content for path, content in experiment.files.items()}
     for path in experiment.files:
-        if path.endswith(".py"):
-            for name, content in _neighbours((experiment.folder / path).parent).items():
+        if path.lower().endswith(".py"):
+            for name, content in code_of(experiment.folder / path).items():
                 files[str(PurePosixPath(moved[path]).parent / name)] = content
     text = experiment.text
     if not text or any(path != place for path, place in moved.items()):
         tables = experiment.settings.model_dump(exclude_unset=True, exclude_none=True)
         text = tomli_w.dumps(_repointed(tables, moved))
     packed = {str(PurePosixPath("experiment", path)): content for path, content in files.items()}
-    return packed | {EXPERIMENT: text.encode()}
+    return packed | {_EXPERIMENT: text.encode()}
 
 
 def _inside(path: str, index: int) -> str:
@@ -89,21 +93,8 @@ def _inside(path: str, index: int) -> str:
     return f"outside-{index}/{written.name}" if outside else path
 
 
-def _neighbours(folder: Path) -> dict[str, bytes]:
-    """The modules beside a policy's file that loading it has imported."""
-    found = {}
-    for name in list(sys.modules):
-        origin = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-        if re.match(r"(airslot|channel_emulator|hw|node)\b", name) or not isinstance(origin, str):
-            continue
-        stem = name.replace(".", "/")
-        for path in (f"{stem}.py", f"{stem}/__init__.py"):
-            if origin == str(folder / path):
-                found[path] = (folder / path).read_bytes()
-    return found
-
-
 def _repointed(value: Any, moved: Mapping[str, str], key: str = "") -> Any:
+    """The tables of an experiment, with each path leading to where its file has moved."""
     if isinstance(value, dict):
         return {key: _repointed(item, moved, key) for key, item in value.items()}
     if isinstance(value, list):
@@ -115,13 +106,14 @@ def _repointed(value: Any, moved: Mapping[str, str], key: str = "") -> Any:
     return value
 
 
-def _write_bundle(path: Path, name: str, files: Mapping[str, bytes]) -> None:
-    folders = {str(parent) for file in files for parent in PurePosixPath(file).parents}
-    entries = {**dict.fromkeys(sorted({*folders, "out", "logs"})), **files}
+def _write_bundle(path: Path, folder: str, files: Mapping[str, bytes]) -> None:
+    """It unpacks to `folder`. It holds secret keys, so only its owner can read it."""
+    parents = {str(parent) for file in files for parent in PurePosixPath(file).parents}
+    entries = {**dict.fromkeys(sorted({*parents, "out", "logs"})), **files}
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     with open(descriptor, "wb") as file, tarfile.open(fileobj=file, mode="w") as bundle:
         for entry, content in entries.items():
-            info, top = tarfile.TarInfo(str(PurePosixPath(name, entry))), entry.partition("/")[0]
+            info, top = tarfile.TarInfo(str(PurePosixPath(folder, entry))), entry.partition("/")[0]
             info.type = tarfile.DIRTYPE if content is None else tarfile.REGTYPE
             info.mode = (0o755 if content is None else 0o644) & (0o700 if top == "keys" else 0o777)
             info.uname = info.gname = _SERVICE_USER if top in ("keys", "out") else "root"

@@ -7,7 +7,6 @@ from airslot.backends.radio import radio_backend
 from airslot.control.roles import BEACON, roles_of
 from airslot.experiment import Experiment
 from hw.messages import MIXER_ROLE, radio_role
-from hw.peers import servers_of
 from node.errors import InputError
 
 FIRST_PORT = 5750
@@ -28,7 +27,9 @@ class Placement:
         for host in hosts:
             self._place(host)
         if absent := [role for role in self.roles if role not in self._address]:
-            raise InputError(f"no host plays {', '.join(absent)}; give every role to one host")
+            raise InputError(
+                f"--host: no host plays {', '.join(absent)}; give every role to one host"
+            )
 
     def arguments(self, role: str, file: str, out: str, keys: str) -> list[str]:
         """What follows `airslot` on the role's own host."""
@@ -51,7 +52,7 @@ class Placement:
         if MIXER_ROLE in self.roles:
             words += ["--mixer", self._endpoint(role, MIXER_ROLE)]
         plan = radio_backend(self._backend).plan(self._experiment)
-        for other in sorted(servers_of(plan, radio)):
+        for other in sorted(plan.peers_of(radio)):
             words += ["--peer", f"{other}={self._endpoint(role, radio_role(other), 1)}"]
         return words
 
@@ -62,25 +63,31 @@ class Placement:
         return f"tcp://{address}:{self._port_of(server) + port_offset}"
 
     def _port_of(self, role: str) -> int:
+        """The beacon's comes first, then the emulator's or the mixer's, then two for each radio."""
         kind, _, number = role.partition("-")
-        return self._port + (2 + 2 * int(number) if kind == "radio" else int(kind != BEACON))
+        if kind == "radio":
+            return self._port + 2 + 2 * int(number)
+        return self._port if kind == BEACON else self._port + 1
 
     def _place(self, host: str) -> None:
         address, _, listed = host.partition("=")
         roles = [role.strip() for role in listed.split(",") if role.strip()]
         if not _ADDRESS.fullmatch(address) or not roles:
             raise InputError(
-                f"host {host!r} will not do; write ADDRESS=ROLE,ROLE with a name or an IPv4 address"
+                f"--host: {host!r} will not do; write ADDRESS=ROLE,ROLE, "
+                "with a name or an IPv4 address"
             )
         if address in self.hosts:
-            raise InputError(f"host {address} is given twice; list all its roles in one place")
+            raise InputError(f"--host: {address} is given twice; list all its roles in one place")
         self.hosts[address] = roles
         for role in roles:
             if role not in self.roles:
                 raise InputError(
-                    f"host {address}: this experiment has no role {role!r} on the back end "
-                    f"{self._backend}; its roles are {', '.join(self.roles)}"
+                    f"--host {address}: this experiment has no role {role!r} on the back end "
+                    f"{self._backend}; use {', '.join(self.roles)}"
                 )
             if role in self._address:
-                raise InputError(f"{role} is on {self._address[role]} and {address}; choose one")
+                raise InputError(
+                    f"--host: {role} is on {self._address[role]} and {address}; choose one"
+                )
             self._address[role] = address

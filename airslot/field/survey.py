@@ -4,16 +4,17 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from airslot.experiment import Experiment
+from airslot.files import replacing
 from airslot.record import Record
 from airslot.scoring.history import History
-from airslot.scoring.intervals import mean_interval
+from airslot.scoring.intervals import CONFIDENCE, mean_interval
 from channel_emulator.model import SILENT
 from node.errors import InputError, RunError
 from node.policies.survey import phase_of, steps_in_round
@@ -21,7 +22,7 @@ from node.policies.survey import phase_of, steps_in_round
 SURVEY = "survey"  # the policy's name
 ROUNDS = 20
 VISIT_SLOTS = 10
-_CHANCE = 1e-4  # small, because a site has hundreds of cells
+_CHANCE = 1e-4  # the F test's level: small, because a site has hundreds of cells
 
 
 class Cell(NamedTuple):
@@ -36,6 +37,21 @@ class Cell(NamedTuple):
     slots: int
     visits: int
     partner_spread: float  # between its best and worst partners; 0 unless that is beyond chance
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Its fields are the keys that `--json` prints."""
+
+    name: str
+    backend: str
+    record: str
+    table: str
+    cells: list[Cell]
+
+    def to_dict(self) -> dict[str, Any]:
+        cells = [cell._asdict() for cell in self.cells]
+        return {**asdict(self), "cells": cells, "confidence": CONFIDENCE}
 
 
 @dataclass
@@ -62,11 +78,25 @@ def plan_survey(
     return experiment.with_changes(changes)
 
 
-def survey_cells(record: Record) -> list[Cell]:
+def read_survey(record: Record) -> Survey:
+    """Also writes the table beside the record, unless it is there already."""
+    cells, folder = _cells(record), record.path.parent
+    table, content = folder / "survey.csv", _as_csv(cells).encode()
+    if not table.exists():
+        with replacing(table) as draft:
+            draft.write_bytes(content)
+    elif table.read_bytes() != content:
+        raise InputError(f"{table}: it differs from this survey, and is kept; move it away")
+    return Survey(record.experiment.settings.name, record.backend, str(folder), str(table), cells)
+
+
+def _cells(record: Record) -> list[Cell]:
     """Visits are the independent samples, so an interval includes drift and change of partners."""
     settings, network = record.experiment.settings, record.experiment.settings.network
     if settings.policy.name != SURVEY:
-        raise InputError(f"{record.path} is not a survey; give `airslot survey` an experiment file")
+        raise InputError(
+            f"{record.path}: this run is no survey; to play one, give an experiment file"
+        )
     visit_slots = settings.policy.parameters.get("visit_slots", VISIT_SLOTS)
     visits: dict[tuple[int, int, int], dict[int, _Visit]] = defaultdict(dict)
     for cell, partners, start, slots, total in _clean_spans(record.history()):
@@ -76,20 +106,21 @@ def survey_cells(record: Record) -> list[Cell]:
     cells = []
     levels = range(1, network.max_sharing + 1)
     for cell in product(range(network.nodes), range(network.channels), levels):
-        if cell[2] > network.nodes:  # cannot happen, but a table lists every cell
+        node, channel, sharers = cell
+        if sharers > network.nodes:  # it cannot be played, but a table lists every cell
             cells.append(Cell(*cell, 0.0, None, None, 0, 0, 0.0))
         elif not visits[cell]:
             raise RunError(
-                "node {} was never measured on channel {} with {} sharing it".format(*cell)
-                + f"; `airslot report` on {record.path.parent} shows why slots were missed. "
-                "Mend that, or survey with more --rounds"
+                f"{record.path}: node {node} was never measured on channel {channel} with "
+                f"{sharers} sharing it; mend the missed slots that `airslot report` shows, "
+                "or survey with more --rounds"
             )
         else:
             cells.append(_estimate(cell, list(visits[cell].values())))
     return cells
 
 
-def as_csv(cells: list[Cell]) -> str:
+def _as_csv(cells: list[Cell]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([Cell._fields, *cells])
     return text.getvalue()
@@ -129,6 +160,7 @@ def _clean_spans(
 ) -> Iterator[tuple[tuple[int, int, int], tuple[int, ...], int, int, float]]:
     """Measured spans throughout which all the planned sharers were measured too.
 
+    Each is its (node, channel, sharers), who those were, its start, its slots and its total.
     A partner that missed a slot may or may not have sent in it, so that span tells nothing.
     """
     if not (chunks := list(history.segments())):

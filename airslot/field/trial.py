@@ -1,5 +1,6 @@
 """A trial: policies compared in interleaved, randomised blocks of one run."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -31,7 +32,9 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Trial:
+    """Its fields are the keys that `--json` prints."""
+
     name: str
     backend: str
     turn_slots: int
@@ -39,6 +42,17 @@ class Comparison:
     planned_blocks: int
     policies: list[Contender]
     record: str
+
+    @property
+    def labels(self) -> list[str]:
+        """Parameters are given where the name alone does not tell two policies apart."""
+        uses = Counter(each.policy for each in self.policies)
+        return [
+            " ".join([each.policy, *(f"{key}={value}" for key, value in each.parameters.items())])
+            if uses[each.policy] > 1
+            else each.policy
+            for each in self.policies
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         tables: dict[str, Any] = {**asdict(self), "confidence": CONFIDENCE}
@@ -58,7 +72,7 @@ def plan_trial(experiment: Experiment, blocks: int = BLOCKS) -> Experiment:
             'add [[compare]] with, say, name = "random"'
         )
     if not 2 <= blocks <= (most := MAX_TURNS // len(policies)):
-        raise InputError(f"blocks: {blocks} will not do; ask for 2 to {most}")
+        raise InputError(f"--blocks: {blocks} will not do; ask for 2 to {most}")
     rng = np.random.default_rng(stream_seed(settings.seed, "blocks"))
     plan = {
         "name": TRIAL,
@@ -70,15 +84,19 @@ def plan_trial(experiment: Experiment, blocks: int = BLOCKS) -> Experiment:
     return experiment.with_changes({"slots": slots, "policy": plan, "compare": None})
 
 
-def compare_policies(record: Record) -> Comparison:
+def read_trial(record: Record) -> Trial:
     """Of a trial that was cut short, the whole blocks count."""
     settings = record.experiment.settings
     if settings.policy.name != TRIAL:
-        raise InputError(f"{record.path} is not a trial; give `airslot trial` an experiment file")
+        raise InputError(
+            f"{record.path}: this run is no trial; to play one, give an experiment file"
+        )
     plan, history = validate(TrialPlan, settings.policy.parameters, "policy"), record.history()
     order = plan.blocks[: history.slots // (plan.turn_slots * len(plan.policies))]
     if not order:
-        raise RunError(f"{record.path} ends within its first block, so it compares nothing")
+        raise RunError(
+            f"{record.path}: the trial ends within its first block, so it compares nothing"
+        )
     rewards, missed = _by_policy(history, order, plan.turn_slots)
     rates = rewards / plan.turn_slots
     contenders = [
@@ -93,9 +111,7 @@ def compare_policies(record: Record) -> Comparison:
         for index, policy in enumerate(plan.policies)
     ]
     planned, folder = len(plan.blocks), str(record.path.parent)
-    return Comparison(
-        settings.name, record.backend, plan.turn_slots, order, planned, contenders, folder
-    )
+    return Trial(settings.name, record.backend, plan.turn_slots, order, planned, contenders, folder)
 
 
 def _by_policy(history: History, order: list[list[int]], turn_slots: int) -> NDArray[np.float64]:

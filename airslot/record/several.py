@@ -6,9 +6,15 @@ from pathlib import Path
 from airslot.record.reader import Record, open_record
 from node.errors import InputError
 
+Folders = Path | str | Iterable[Path | str]
 
-def open_records(folders: Iterable[Path | str]) -> list[Record]:
-    """Each folder's record, then those of its `[[compare]]` policies. None comes twice."""
+
+def open_records(folders: Folders) -> tuple[list[Record], Path]:
+    """Each folder's record, then those of its `[[compare]]` policies. None comes twice.
+
+    With them comes where results go by default: the one folder, or else the current one.
+    """
+    folders = [folders] if isinstance(folders, Path | str) else list(folders)
     records: dict[Path, Record] = {}
     for folder in folders:
         if Path(folder, "sweep.sqlite").exists():
@@ -21,4 +27,5 @@ def open_records(folders: Iterable[Path | str]) -> list[Record]:
             records.setdefault(each.path.resolve(), each)
     if not records:
         raise InputError("no folder was given; give one that --out wrote")
-    return list(records.values())
+    opened = list(records.values())
+    return opened, opened[0].path.parent if len(folders) == 1 else Path()

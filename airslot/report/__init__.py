@@ -1,12 +1,14 @@
 """The report: one HTML file that needs no network, and its figures as files for a paper."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from airslot.extras import require
 from airslot.files import replacing
-from airslot.record.several import open_records
+from airslot.record.several import Folders, open_records
+from airslot.report.series import load_series
 from airslot.scoring.summary import Summary
 from node.errors import InputError
 
@@ -21,23 +23,23 @@ class Report:
 
 
 def write_report(
-    folders: Path | str | Iterable[Path | str],
-    out: Path | str | None = None,
+    folders: Folders,
     *,
+    out: Path | str | None = None,
     figures: Path | str | None = None,
-    formats: Sequence[str] = FIGURE_FORMATS,
+    figure_formats: str | Sequence[str] = FIGURE_FORMATS,
     pool: bool = False,
     on_progress: Callable[[str, float], None] | None = None,
 ) -> Report:
     """With `pool`, records that differ only in name and seed count as runs of one experiment."""
-    folders = [folders] if isinstance(folders, Path | str) else list(folders)
-    records = open_records(folders)
-    page = _page_path(out, records[0].path.parent if len(folders) == 1 else Path())
-    if unknown := [kind for kind in formats if kind not in FIGURE_FORMATS]:
-        raise InputError(f"--format: {unknown[0]!r} will not do; use pdf, svg or png")
+    records, home = open_records(folders)
+    page = _page_path(home if out is None else Path(out))
+    formats = [figure_formats] if isinstance(figure_formats, str) else figure_formats
+    if unknown := [format for format in formats if format not in FIGURE_FORMATS]:
+        raise InputError(f"--figure-format: {unknown[0]!r} will not do; use pdf, svg or png")
     require("report")
-    from airslot.report.page import render, sections_of
-    from airslot.report.series import load_series
+    from airslot.report.page import render
+    from airslot.report.sections import sections_of
     from airslot.report.style import paper_style, save
 
     everything = load_series(records, pool, on_progress or (lambda *_: None))
@@ -46,17 +48,17 @@ def write_report(
         sections = sections_of(everything)
         with replacing(page) as draft:
             draft.write_text(render(everything, sections), encoding="utf-8")
-        for plate in [plate for section in sections for plate in section.plates]:
-            for kind in dict.fromkeys(formats) if figures is not None else ():
-                saved.append(Path(figures or "", f"{plate.name}.{kind}"))
+        if figures is not None:
+            plates = [plate for section in sections for plate in section.plates]
+            for plate, format in product(plates, dict.fromkeys(formats)):
+                saved.append(Path(figures, f"{plate.name}.{format}"))
                 with replacing(saved[-1]) as draft:
-                    save(plate.figure, draft, kind)
+                    save(plate.figure, draft, format)
     first, *others = (series.summary for series in everything)
     return Report(page, saved, replace(first, compared=others))
 
 
-def _page_path(out: Path | str | None, default_folder: Path) -> Path:
-    page = default_folder if out is None else Path(out)
+def _page_path(page: Path) -> Path:
     if page.is_dir():
         return page / "report.html"
     if page.suffix.lower() not in (".html", ".htm"):

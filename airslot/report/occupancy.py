@@ -11,9 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from airslot.report import style
-from airslot.report.details import channel_shares
-from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
+from airslot.report.shares import channel_shares
 from airslot.scoring.curves import Floats
 
 _BINS = 400
@@ -88,7 +87,7 @@ def _crowd_figure(series: Series) -> Figure:
 def _timed(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, Floats]]:
     slots, timed = series.history.slots, []
     for panel, log in zip(panels, (False, True), strict=True):
-        style.time_axis(panel, slots, log=log, slot_ms=slot_ms_of([series]))
+        style.time_axis(panel, slots, log=log, slot_ms=series.slot_ms)
         timed.append((panel, style.time_edges(slots, log, _BINS)))
     return timed
 

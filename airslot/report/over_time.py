@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.report import style
-from airslot.report.details import time_shares
 from airslot.report.series import Series
+from airslot.report.shares import time_shares
 from airslot.scoring.curves import Digest, Floats, marks_for
 from airslot.scoring.history import History, Slots
 
@@ -88,15 +88,6 @@ def regret_axis(axes: Axes, log: bool, title: str) -> None:
     axes.set_ylabel(f"{title} (reward)")
 
 
-def slot_ms_of(everything: Sequence[Series]) -> float | None:
-    """The length of a slot, if all agree on one."""
-    lengths = {
-        s.settings.clock.slot_ms if s.settings.clock and s.summary.backend != "simulate" else None
-        for s in everything
-    }
-    return lengths.pop() if len(lengths) == 1 else None
-
-
 def _sampled(
     digests: Sequence[Digest], curve: Literal["reward", "regret", "optimum"], marks: Slots
 ) -> Floats:
@@ -115,8 +106,10 @@ def _frame(everything: Sequence[Series]) -> tuple[Figure, list[Axes], list[tuple
     figure = style.new_figure(2.55 + strips_in)
     strips, panels = figure.subplots(2, 2, height_ratios=[strips_in, 2.1])
     colours = _phase_colours(everything, slots)
+    lengths_ms = {series.slot_ms for series in everything}
+    slot_ms = lengths_ms.pop() if len(lengths_ms) == 1 else None
     for strip, panel, log in zip(strips, panels, (False, True), strict=True):
-        style.time_axis(panel, slots, log=log, slot_ms=slot_ms_of(everything))
+        style.time_axis(panel, slots, log=log, slot_ms=slot_ms)
         panel.grid()
         _draw_strips(strip, everything, colours, style.time_edges(slots, log, _STRIP_BINS))
     legend: list[tuple[Artist, str]] = [
@@ -143,7 +136,7 @@ def _draw_strips(
         shares[(shares > 0).mean(axis=1) < _BRIEF] *= 1e12  # or they would win no bin at all
         pixels = to_rgba_array([*colours.values(), style.OTHER_COLOUR])[shares.argmax(axis=0)]
         pixels[edges[:-1] >= history.slots] = 1
-        rows += [pixels] * 5 + [np.ones_like(pixels)]
+        rows += [pixels] * 5 + [np.ones_like(pixels)]  # and a gap, so its middle is at 5/12
         if len(everything) > 1:
             key = axes.plot([-0.1, -0.02], [index + 5 / 12] * 2, **style.line_style(index))[0]
             key.set(clip_on=False, in_layout=False)

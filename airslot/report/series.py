@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean
 from typing import Any, NamedTuple
 
-from airslot.display.terminal import printable
+from airslot.display.text import printable
 from airslot.experiment import Settings
 from airslot.record import Record, RecordedRun
 from airslot.scoring.curves import Digest, digest
 from airslot.scoring.history import History
-from airslot.scoring.summary import RunSummary, Summary
+from airslot.scoring.summary import RunSummary, Summary, median_slot
+from airslot.simulation import BACKEND as SIMULATE
 from channel_emulator.model import ChannelModel
 
 _LONGEST_VALUE = 24
@@ -26,6 +28,8 @@ class Run(NamedTuple):
 
 @dataclass
 class Series:
+    """Its rate, share and regret are means over the runs that are `counted`."""
+
     records: list[Record]
     runs: list[Run] = field(default_factory=list)
     label: str = ""
@@ -66,6 +70,43 @@ class Series:
     @property
     def has_regret(self) -> bool:
         return any(result.regret is not None for result in self.results)
+
+    @property
+    def slot_ms(self) -> float | None:
+        """None in virtual time."""
+        clock = self.settings.clock
+        return clock.slot_ms if clock and self.summary.backend != SIMULATE else None
+
+    @property
+    def rate(self) -> float:
+        return fmean(result.rate or 0.0 for result in self.results)
+
+    @property
+    def share_of_optimum(self) -> float | None:
+        shares = [r.share_of_optimum for r in self.results if r.share_of_optimum is not None]
+        return fmean(shares) if shares else None
+
+    @property
+    def regret(self) -> float | None:
+        return fmean(result.regret or 0.0 for result in self.results) if self.has_regret else None
+
+    @property
+    def settled_slot(self) -> int | None:
+        return median_slot(result.settled_slot for result in self.results)
+
+    @property
+    def optimal_endings(self) -> int:
+        return sum(bool(result.ends_on_optimum) for result in self.results)
+
+    @cached_property
+    def missed_by_reason(self) -> Counter[str]:
+        """Summed over nodes and runs."""
+        return sum((Counter(result.missed_by_reason) for result in self.results), Counter())
+
+    @property
+    def missed_share(self) -> float:
+        slots = sum(result.slots for result in self.results) * self.settings.network.nodes
+        return self.missed_by_reason.total() / slots
 
     @cached_property
     def typical(self) -> Run:
@@ -116,14 +157,15 @@ def _label(series: Series, everything: Sequence[Series]) -> str:
     alike = [other for other in everything if other.settings.policy.name == policy]
     marks = []
     for trait in _traits(alike):
-        values = Counter(map(trait, alike))
-        if len(values) > 1:
+        if len(set(map(trait, alike))) > 1:
             marks.append(trait(series))
             alike = [other for other in alike if trait(other) == trait(series)]
     return f"{policy} ({', '.join(marks)})" if marks else policy
 
 
 def _traits(alike: Sequence[Series]) -> Iterator[Callable[[Series], str]]:
+    """What may tell series apart, the most telling first."""
+
     def parameter(key: str) -> Callable[[Series], str]:
         return lambda series: _setting(key, series.settings.policy.parameters.get(key))
 

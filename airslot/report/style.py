@@ -16,7 +16,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from airslot.display.terminal import printable
+from airslot.display.text import printable
 from airslot.scoring.curves import Floats
 
 Look = dict[str, Any]  # keywords for matplotlib
@@ -27,7 +27,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#56B4E9", "#C
 PHASE_COLOURS = ("#EEDD88", "#EE8866", "#BBCCEE", "#44AA99", "#332288", "#661100", "#4477CC")
 OTHER_COLOUR = "#E8E8E8"
 GUIDE_COLOUR = "#555555"
-MARKERS = "os^DvPX*"
+_MARKERS = "os^DvPX*"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (6, 1.4, 1.2, 1.4), (2.8, 2.8))
 _LONGEST_LABEL = 56
 _LEGEND_CHARACTERS = 120  # that fit across a figure
@@ -57,6 +57,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "airslot",
 }
+# So that one record always gives the same files.
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
@@ -71,8 +72,8 @@ def new_figure(height_in: float) -> Figure:
     return Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
 
 
-def save(figure: Figure, file: Path | IO[bytes], kind: str, dpi: int = 300) -> None:
-    figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+def save(figure: Figure, file: Path | IO[bytes], format: str, dpi: int = 300) -> None:
+    figure.savefig(file, format=format, dpi=dpi, metadata=_UNDATED[format])
     figure.set_layout_engine("none")  # every format gets the layout of the first
 
 
@@ -86,14 +87,18 @@ def line_style(index: int) -> Look:
     return {"color": colour(index), "linestyle": (0, dashes) if dashes else "-"}
 
 
-def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
-    text, half = printable(text), longest // 2
-    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+def dot_style(index: int) -> Look:
+    return {"color": colour(index), "marker": _MARKERS[index % len(_MARKERS)], "linestyle": ""}
+
+
+def _shortened(text: str) -> str:
+    text, half = printable(text), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], above: bool = False) -> None:
     """The figure grows to hold it, so that the panels keep their size."""
-    labels = [shortened(label) for _, label in entries]
+    labels = [_shortened(label) for _, label in entries]
     columns = len(labels)
     while columns > 1 and _legend_width(labels, columns) > _LEGEND_CHARACTERS:
         columns -= 1

@@ -1,14 +1,11 @@
 """Missed slots by reason, and the nodes' clocks."""
 
-from collections import Counter
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.report import style
-from airslot.report.over_time import slot_ms_of
 from airslot.report.series import Series
 from airslot.scoring.curves import marks_for
 from node.journal import ClockRow
@@ -16,21 +13,16 @@ from node.journal import ClockRow
 _MOST_CLOCK_POINTS = 240
 
 
-def missed_by_reason(series: Series) -> Counter[str]:
-    """Summed over nodes and runs."""
-    return sum((Counter(result.missed_by_reason) for result in series.results), Counter())
-
-
 def missed_figure(series: Series) -> Figure:
     figure, nodes = style.new_figure(2.2), series.settings.network.nodes
     by_node, over_time = figure.subplots(1, 2)
-    reasons = [reason for reason, _ in missed_by_reason(series).most_common()]
+    reasons = [reason for reason, _ in series.missed_by_reason.most_common()]
     below, legend = np.zeros(nodes), []
     for index, reason in enumerate(reasons):
         counts = [[own.get(reason, 0) for own in run.missed_by_node] for run in series.digests]
         look: style.Look = {
             "facecolor": style.colour(index),
-            "hatch": "///" if index >= 7 else None,
+            "hatch": "///" if index >= 7 else None,  # the colours repeat from here
         }
         by_node.bar(range(nodes), np.sum(counts, axis=0), 0.75, below, **look)
         below += np.sum(counts, axis=0)
@@ -44,7 +36,7 @@ def missed_figure(series: Series) -> Figure:
     percent = 100 * np.diff(missed) / np.diff(edges) / nodes
     over_time.stairs(percent, edges, fill=True, color=style.GUIDE_COLOUR)
     over_time.set_ylabel("Missed (% of slots)")
-    style.time_axis(over_time, series.slots, log=False, slot_ms=slot_ms_of([series]))
+    style.time_axis(over_time, series.slots, log=False, slot_ms=series.slot_ms)
     for panel in (by_node, over_time):
         panel.grid(axis="y")
     style.add_legend(figure, legend)
@@ -75,7 +67,7 @@ def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
     offsets.set_ylabel("Beacon \N{MINUS SIGN} host clock (ms)")
     round_trips.set(ylabel="Beacon round trip (ms)", ylim=(0, None))
     for panel in (offsets, round_trips):
-        style.time_axis(panel, series.slots, log=False, slot_ms=slot_ms_of([series]))
+        style.time_axis(panel, series.slots, log=False, slot_ms=series.slot_ms)
         panel.grid()
     names = [f"node {node}" for node in range(len(clocks))] if few else ["one line a node"]
     keys = [(Line2D([], [], **look), name) for look, name in zip(looks, names, strict=False)]

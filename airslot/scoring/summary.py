@@ -1,9 +1,10 @@
 """The figures of a finished run, as `--json` prints them."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,12 @@ def jain_index(rates: Sequence[float]) -> float | None:
     """1 if all rates are equal, and 1/K if one node has everything."""
     squares = sum(rate * rate for rate in rates)
     return min(1.0, sum(rates) ** 2 / (len(rates) * squares)) if squares else None
+
+
+def median_slot(slots: Iterable[int | None]) -> int | None:
+    """The median of slots at which something happened. None means never, which sorts last."""
+    middle = median(math.inf if slot is None else slot for slot in slots)
+    return None if middle == math.inf else round(middle)
 
 
 def _most_played(spans: Spans, start: int, stop: int) -> int | None:

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from airslot.exports.tables import checked_format
+from airslot.experiment import naming_file
+from airslot.exports.tables import check_format
 from airslot.extras import require
 from airslot.scoring.summary import RunSummary
-from airslot.sweeps.grid import Grid, load_grid, within
-from airslot.sweeps.parcel import Parcel, pack
+from airslot.sweeps.grid import Grid, load_grid
+from airslot.sweeps.parcel import Parcel, parcel_of
 from airslot.sweeps.result import PointResult, SweepResult
 from airslot.sweeps.store import open_store
+from airslot.sweeps.tables import write_tables
 from node.errors import InputError
 
 __all__ = ["Grid", "SweepResult", "check_grid", "load_grid", "sweep"]
@@ -29,13 +31,14 @@ def sweep(
 ) -> SweepResult:
     """Plays the runs that `out` does not hold yet. One that fails does not stop the others."""
     if workers is not None and scheduler is not None:
-        raise InputError("--workers is for this host, and a --scheduler has its own; drop one")
+        raise InputError("--workers: a --scheduler has workers of its own; drop one of the two")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} will not do; ask for at least 1")
-    kind, show = checked_format(format), on_progress or (lambda *_: None)
+    check_format(format)
     require("sweep")
     from airslot.sweeps.cluster import Job, connected, outcomes
 
+    show = on_progress or (lambda *_: None)
     planned = list(zip(grid.points, check_grid(grid, show), strict=True))
     wanted = {(p.key, seed): Job(p, seed) for point, p in planned for seed in point.seeds}
     errors: dict[tuple[str, int], str] = {}
@@ -44,20 +47,20 @@ def sweep(
         jobs = [job for (key, seed), job in wanted.items() if seed not in results[key]]
         done = reused = len(wanted) - len(jobs)
 
-        def report(workers: int | None = None) -> None:
-            idle = ", waiting for a worker to join the scheduler" if workers == 0 else ""
+        def show_done(joined: int | None = None) -> None:
+            idle = ", waiting for a worker to join the scheduler" if joined == 0 else ""
             show(f"{done:,} of {len(wanted):,} runs{idle}", done / len(wanted))
 
         if jobs:
             with connected(scheduler, workers, len(jobs)) as client:
-                for (parcel, seed), outcome in outcomes(client, jobs, report):
+                for (parcel, seed), outcome in outcomes(client, jobs, show_done):
                     if "error" in outcome:
                         errors[parcel.key, seed] = outcome["error"]
                     else:
                         results[parcel.key][seed] = RunSummary(**outcome["result"])
                         store.add(parcel.key, results[parcel.key][seed])
                     done += 1
-                    report()
+                    show_done()
     points = [
         PointResult(
             point,
@@ -66,9 +69,7 @@ def sweep(
         )
         for point, (key, *_) in planned
     ]
-    result = SweepResult(points, Path(out), kind, reused)
-    result.write()
-    return result
+    return SweepResult(points, write_tables(points, Path(out), format), reused)
 
 
 def check_grid(grid: Grid, on_progress: OnProgress) -> list[Parcel]:
@@ -76,9 +77,8 @@ def check_grid(grid: Grid, on_progress: OnProgress) -> list[Parcel]:
     parcels, seen = [], dict[bytes, bytes]()
     for number, point in enumerate(grid.points):
         on_progress("checking the grid", number / len(grid.points))
-        try:
-            # On a copy, so that files are read afresh and no point keeps its model in memory.
-            parcels.append(pack(replace(point.experiment, files={}), grid.files, seen))
-        except InputError as error:
-            raise within(f"{grid.source}: {point.label}", error, point.experiment.source) from None
+        # On a copy, so that files are read afresh and no point keeps its model in memory.
+        experiment = replace(point.experiment, files={})
+        with naming_file(grid.source, ""), naming_file(experiment.source, ""):
+            parcels.append(parcel_of(experiment, grid.files, seen))
     return parcels

@@ -18,6 +18,7 @@ from airslot.sweeps.parcel import Parcel, code_version
 from node.errors import InputError, RunError
 
 _IN_FLIGHT = 2048  # enough to keep a large cluster busy, without a million futures in memory
+_SUBMITTED_AT_ONCE = 64  # so that results are stored while the rest are still being sent
 _CONNECT_TIMEOUT_S = 15
 _IDLE_S = 1.0
 _LOGGERS = ("distributed", "distributed.client")
@@ -81,7 +82,7 @@ def outcomes(
 
     try:
         while True:
-            for job in islice(waiting, min(64, _IN_FLIGHT - len(running))):
+            for job in islice(waiting, min(_SUBMITTED_AT_ONCE, _IN_FLIGHT - len(running))):
                 submit(job)
             if not running:
                 return
@@ -138,6 +139,6 @@ def _join(scheduler: str) -> Client:
         ) from None
     except OSError as error:
         raise RunError(
-            f"no dask scheduler answers at {scheduler}; start one with `dask scheduler`, "
-            "or leave --scheduler out to use this host's cores"
+            f"--scheduler: nothing answers at {scheduler}; start one with `dask scheduler`, "
+            "or leave this out to use this host's cores"
         ) from error

@@ -2,8 +2,6 @@
 
 import copy
 import itertools
-import json
-import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -20,23 +18,29 @@ from airslot.experiment import (
     naming_file,
     read_limited,
 )
+from airslot.sweeps.combinations import (
+    MAX_POINTS,
+    Changes,
+    combinations,
+    flattened,
+    refuse_above,
+    written_as,
+)
 from airslot.toml_text import parse_toml
 from channel_emulator.text import decode
 from node.errors import InputError
 from node.validation import Table, validate
 
-MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
+_SAMPLE = "`airslot sweep --help`"
 
-Changes = dict[str, Any]  # by dotted key
+Seed = Annotated[int, Field(ge=0, lt=1 << 62)]
 
 
-class GridFile(Table):
+class _SweepFile(Table):
     experiment: list[Annotated[str, Field(min_length=1)]] = Field(min_length=1)
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
-    seeds: Annotated[list[Annotated[int, Field(ge=0, lt=1 << 62)]], Field(min_length=1)] | None = (
-        None
-    )
+    seeds: Annotated[list[Seed], Field(min_length=1)] | None = None
     files: list[str] = Field(default_factory=list)
     grid: dict[str, Any] = Field(default_factory=dict)
 
@@ -46,7 +50,7 @@ class GridFile(Table):
         return [value] if isinstance(value, str) else value
 
     @model_validator(mode="after")
-    def _seeds_are_clear(self) -> "GridFile":
+    def _seeds_are_clear(self) -> "_SweepFile":
         if self.runs and self.seeds:
             raise ValueError("runs and seeds both choose the seeds; keep one of them")
         if self.seeds and len(set(self.seeds)) < len(self.seeds):
@@ -63,6 +67,10 @@ class Point(NamedTuple):
     seeds: list[int] | range
 
     @property
+    def policy(self) -> str:
+        return self.experiment.settings.policy.name
+
+    @property
     def label(self) -> str:
         return _label(self.source, self.values)
 
@@ -71,60 +79,49 @@ class Point(NamedTuple):
 class Grid:
     points: list[Point]
     files: list[str]  # that a policy of the user's reads, relative to its own file
-    source: str = "sweep"
+    source: str = "sweep"  # what errors call it
 
     @classmethod
-    def from_dict(
-        cls, tables: Mapping[str, Any], folder: Path | str = ".", source: str = "sweep"
-    ) -> "Grid":
+    def from_dict(cls, tables: Mapping[str, Any], *, folder: Path | str = ".") -> "Grid":
         """A grid from the same keys as the file has."""
-        try:
-            if "experiment" not in tables and "network" in tables:
-                raise InputError(
-                    'this is an experiment; write a sweep file with experiment = "its path" '
-                    "and a [grid] (see docs/sweeps.md)"
-                )
-            written = validate(GridFile, dict(tables))
-            return cls(list(_points(written, Path(folder))), written.files, source)
-        except InputError as error:
-            raise within(source, error) from None
+        if "experiment" not in tables and "network" in tables:
+            raise InputError(
+                f"this is an experiment; write a sweep file that names it, as in {_SAMPLE}"
+            )
+        written = validate(_SweepFile, dict(tables))
+        return cls(list(_points(written, Path(folder))), written.files)
 
     @property
-    def runs(self) -> int:
+    def run_count(self) -> int:
         return sum(len(point.seeds) for point in self.points)
 
 
 def load_grid(path: Path | str) -> Grid:
+    """The grid in a sweep file."""
     path = Path(path)
     text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
-    tables = parse_toml(text, str(path), "docs/sweeps.md has a file to start from")
+    tables = parse_toml(text, str(path), f"start from the file in {_SAMPLE}")
     with naming_file(str(path), text):
-        return Grid.from_dict(tables, path.parent, str(path))
+        return replace(Grid.from_dict(tables, folder=path.parent), source=str(path))
 
 
-def within(place: str, error: InputError, instead_of: str = "") -> InputError:
-    lines = [line.removeprefix(f"{instead_of}: ") for line in str(error).splitlines()]
-    return InputError("\n".join(f"{place}: {line}" for line in lines))
-
-
-def _points(written: GridFile, folder: Path) -> Iterator[Point]:
-    combinations = _combinations(written.grid, "", "grid")
-    varies_policy = any(key.split(".")[0] == "policy" for key in combinations[0])
+def _points(written: _SweepFile, folder: Path) -> Iterator[Point]:
+    varied = combinations(written.grid)
+    varies_policy = any(key.split(".")[0] == "policy" for key in varied[0])
     bases = []
     for source in written.experiment:
         base = _experiment(source, folder)
         compared = [] if varies_policy else [p.model_dump() for p in base.settings.compare]
         bases += [(source, base, own) for own in [{}, *({"policy": p} for p in compared)]]
-    points = len(bases) * len(combinations)
-    _limit(points, MAX_POINTS, "points")
-    _limit(points * (written.runs or len(written.seeds or [0])), MAX_RUNS, "runs")
-    for (source, base, own), combination in itertools.product(bases, combinations):
+    points = len(bases) * len(varied)
+    refuse_above(points, MAX_POINTS, "points")
+    refuse_above(points * (written.runs or len(written.seeds or [0])), MAX_RUNS, "runs")
+    for (source, base, own), combination in itertools.product(bases, varied):
         changes = own | combination
-        values = dict(_flattened(changes, ""))
-        try:
-            experiment = _changed(base, changes)
-        except InputError as error:
-            raise within(_label(source, values), error, base.source) from None
+        values = dict(flattened(changes))
+        label = _label(source, values)  # so that every error names the point
+        with naming_file(label, ""):
+            experiment = _changed(replace(base, source=label), changes)
         first = experiment.settings.seed
         seeds = written.seeds or range(first, first + (written.runs or 1))
         yield Point(source, values, experiment, seeds)
@@ -138,10 +135,8 @@ def _experiment(source: str, folder: Path) -> Experiment:
             f"experiment: there is no file {folder / source}; give a path from the sweep file, "
             "or a name that `airslot example` lists"
         )
-    try:
+    with naming_file("experiment", ""):
         return load_experiment(folder / source)
-    except InputError as error:
-        raise within("experiment", error) from None
 
 
 def _changed(base: Experiment, changes: Changes) -> Experiment:
@@ -152,76 +147,6 @@ def _changed(base: Experiment, changes: Changes) -> Experiment:
     return base.with_changes(fresh | copy.deepcopy(dict(tables_first)) | {"compare": None})
 
 
-def _combinations(grid: Mapping[str, Any], prefix: str, where: str) -> list[Changes]:
-    axes = [_options(key, values, place) for key, values, place in _axes(grid, prefix, where)]
-    _limit(math.prod(map(len, axes)), MAX_POINTS, "points")
-    combinations = []
-    for options in itertools.product(*axes):
-        keys = [key for option in options for key in option]
-        if twice := [key for key in keys if keys.count(key) > 1]:
-            raise InputError(f"{where}: {twice[0]} is varied in two places; keep one")
-        combinations.append({key: value for option in options for key, value in option.items()})
-    return combinations
-
-
-def _axes(grid: Mapping[str, Any], prefix: str, where: str) -> Iterator[tuple[str, list[Any], str]]:
-    """Each key, its values, and its place in the file. Quoted and bare dotted keys are alike."""
-    for key, values in grid.items():
-        place = f"{where}.{key}"
-        if isinstance(values, Mapping):
-            yield from _axes(values, f"{prefix}{key}.", place)
-        elif not isinstance(values, list):
-            shown = written_as(values)[:40]
-            raise InputError(f"{place}: list the values to try in brackets, as in [{shown}]")
-        elif not values:
-            raise InputError(f"{place}: the list is empty; give at least one value, or remove it")
-        elif not prefix and key in ("runs", "seeds", "experiment", "files"):
-            raise InputError(f"{place}: this is no key of an experiment; move it above [grid]")
-        elif not prefix and key == "compare":
-            raise InputError(f"{place}: list the policies under grid.policy instead")
-        else:
-            yield prefix + key, values, place
-
-
-def _options(key: str, values: list[Any], place: str) -> list[Changes]:
-    """A value that is a table may hold a grid of its own, over its own keys."""
-    options: list[Changes] = []
-    for index, value in enumerate(values):
-        if key == "policy" and isinstance(value, str):
-            value = {"name": value}
-        if isinstance(value, Mapping) and "grid" in value:
-            own = {name: item for name, item in value.items() if name != "grid"}
-            where = f"{place}[{index}].grid"
-            if not isinstance(value["grid"], Mapping):
-                raise InputError(f"{where}: write a table, as in grid.t0 = [100, 800]")
-            options += [
-                {key: own, **more} for more in _combinations(value["grid"], f"{key}.", where)
-            ]
-        else:
-            options.append({key: value})
-        _limit(len(options), MAX_POINTS, "points")
-    return options
-
-
-def _flattened(changes: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in sorted(
-        changes.items(), key=lambda change: not isinstance(change[1], Mapping)
-    ):
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def written_as(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=str)
-
-
 def _label(source: str, values: Changes) -> str:
     settings = [f"{key} = {written_as(value):.40}" for key, value in values.items()]
     return f"{source} with {', '.join(settings)}" if settings else source
-
-
-def _limit(count: int, most: int, what: str) -> None:
-    if count > most:
-        raise InputError(f"that makes {count:,} {what}, above the limit of {most:,}; split it up")

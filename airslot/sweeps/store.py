@@ -42,7 +42,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     path = folder / "sweep.sqlite"
     try:
         if not path.exists() and (theirs := [*folder.glob("runs.*"), *folder.glob("points.*")]):
-            raise InputError(f"{theirs[0]} is not a sweep's, and stays; choose another --out")
+            raise InputError(f"{theirs[0]}: no sweep wrote this, so it stays; choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
@@ -56,7 +56,7 @@ def open_store(folder: Path) -> Iterator[Store]:
             if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise sqlite3.DatabaseError("it is another program's")
             if (version := db.execute("PRAGMA user_version").fetchone()[0]) > STORE_VERSION:
-                raise InputError(f"{path} has version {version}; upgrade airslot")
+                raise InputError(f"{path}: it has version {version}; upgrade airslot")
             opened = True
             yield Store(db)
     except sqlite3.Error as error:

@@ -31,7 +31,7 @@ def play(version: str, tables: dict[str, Any], files: list[Files], seed: int) ->
             if file := policy_file(name):
                 policy = tables["policy"] | {"name": Path(file).name + name.removeprefix(file)}
                 tables = tables | {"policy": policy}
-            experiment = replace(Experiment.from_dict(tables, folder), files=dict(data))
+            experiment = replace(Experiment.from_dict(tables, folder=folder), files=dict(data))
             history = simulate_history(experiment, seed)
             return {"result": asdict(summarise(history, experiment.model(seed), seed))}
         except AirslotError as error:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import airslot
 from airslot.exports.columns import KEY, TABLES
 from airslot.exports.exporting import export
 from airslot.exports.tables import as_text
-from airslot.sweeps.result import POINT_FIGURES, POINT_KEY, RUN_FIGURES
+from airslot.sweeps.result import POINT_SUMMARY
+from airslot.sweeps.tables import POINT_KEY, RUN_COLUMNS
 from tests.support import experiment, two_links
 
 
@@ -20,7 +22,7 @@ from tests.support import experiment, two_links
 def recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("out")
     tables = two_links(name="=1+1", slots=600, compare=[{"name": "fixed", "channels": [0, -1]}])
-    return folder, airslot.simulate(experiment(tables, channel__miss_rate=0.01), 2, folder)
+    return folder, airslot.simulate(experiment(tables, channel__miss_rate=0.01), runs=2, out=folder)
 
 
 def read(path):
@@ -52,8 +54,8 @@ def test_every_table_adds_up_to_the_summary(recorded):
 
 def test_parquet_holds_the_same_with_types_and_exact_text(recorded, tmp_path):
     as_csv, as_parquet = (
-        export(recorded[0], tmp_path),
-        export(recorded[0], tmp_path, format="parquet"),
+        export(recorded[0], out=tmp_path),
+        export(recorded[0], out=tmp_path, format="parquet"),
     )
     for text, typed in zip(as_csv, as_parquet, strict=True):
         table = parquet.read_table(typed)
@@ -68,6 +70,23 @@ def test_parquet_holds_the_same_with_types_and_exact_text(recorded, tmp_path):
 def test_a_formula_stays_text_on_standard_output(airslot_cli, recorded):
     done = airslot_cli("export", recorded[0], "--out", "-")
     assert [row["experiment"] for row in csv.DictReader(done.stdout.splitlines())] == ["'=1+1"] * 4
+
+
+def test_standard_output_gets_utf_8_in_any_locale(airslot_cli, tmp_path):
+    airslot.simulate(experiment(two_links(name="試験", slots=10)), out=tmp_path / "a")
+    latin = os.environ | {"PYTHONIOENCODING": "latin-1"}
+    assert "試験" in airslot_cli("export", "a", "--out", "-", env=latin, encoding="utf-8").stdout
+
+
+def test_json_lists_the_tables_unless_one_takes_standard_output(airslot_cli, recorded):
+    done = airslot_cli("export", recorded[0], "--table", "nodes", "--out", "t", "--json")
+    assert json.loads(done.stdout) == {"tables": ["t/nodes.csv"]}
+    done = airslot_cli("export", recorded[0], "--out", "-", "--json")
+    assert (done.returncode, done.stdout) == (2, "")
+
+
+def test_one_table_may_be_given_as_plain_text(recorded, tmp_path):
+    assert export(recorded[0], out=tmp_path, tables="nodes") == [tmp_path / "nodes.csv"]
 
 
 @given(st.text(" \t\r\n=+-@a\x00\x1b", max_size=6))
@@ -88,13 +107,13 @@ def test_no_text_can_start_a_formula(text):
 )
 def test_a_request_that_cannot_be_met_is_explained(recorded, out, options, message):
     with pytest.raises(airslot.InputError, match=message):
-        export(recorded[0], recorded[0] / out, **options)
+        export(recorded[0], out=recorded[0] / out, **options)
 
 
 def test_a_missing_extra_says_how_to_install_it(recorded, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(airslot.InputError, match=r'pip install "\.\[parquet\]"'):
-        export(recorded[0], tmp_path / "runs.parquet")
+        export(recorded[0], out=tmp_path / "runs.parquet")
 
 
 def test_every_column_is_documented():
@@ -102,5 +121,5 @@ def test_every_column_is_documented():
     exported, swept = ((docs / name).read_text() for name in ("results.md", "sweeps.md"))
     for column in KEY + [column for columns in TABLES.values() for column in columns]:
         assert f"`{column.name}` | {column.meaning} |" in exported
-    for column in POINT_KEY + RUN_FIGURES + POINT_FIGURES:
+    for column in POINT_KEY + RUN_COLUMNS + POINT_SUMMARY:
         assert f"`{column.name}`" in swept

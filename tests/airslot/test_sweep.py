@@ -123,7 +123,9 @@ def test_a_sweep_gives_what_simulate_gives(local, monkeypatch):
     folder, printed, (runs, points) = local
     monkeypatch.setattr(sys, "path", sys.path.copy())
     changes = {"channel.noise": "bernoulli", "policy.dwell": 5}
-    expected = airslot.simulate(airslot.load_experiment(folder / "e.toml").with_changes(changes), 3)
+    expected = airslot.simulate(
+        airslot.load_experiment(folder / "e.toml").with_changes(changes), runs=3
+    )
     for name in ("parts", "parts.choice"):
         del sys.modules[name]
     assert printed["points"][2]["values"] == changes

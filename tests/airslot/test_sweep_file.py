@@ -1,3 +1,4 @@
+import json
 import re
 import sys
 from pathlib import Path
@@ -60,7 +61,14 @@ def test_compared_policies_are_swept_unless_the_grid_varies_the_policy(grid_of, 
 def test_the_example_in_the_manual_is_a_valid_grid(grid_of):
     manual = (Path(__file__).parents[2] / "docs/sweeps.md").read_text()
     grid = grid_of(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1], head="")
-    assert f"{len(grid.points)} points, {grid.runs} runs" in manual
+    assert f"{len(grid.points)} points, {grid.run_count} runs" in manual
+
+
+def test_the_example_in_the_help_is_a_valid_grid(airslot_cli, tmp_path):
+    shown = re.search(r"experiment = .*?\n\n", airslot_cli("sweep", "--help").stdout, re.DOTALL)[0]
+    (tmp_path / "grid.toml").write_text(shown)
+    done = airslot_cli("sweep", "grid.toml", "--check", "--json")
+    assert json.loads(done.stdout) == {"point_count": 4, "run_count": 40}
 
 
 @pytest.mark.parametrize(

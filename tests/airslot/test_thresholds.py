@@ -13,7 +13,7 @@ SWAPPED = {"name": "fixed", "channels": [1, 0]}  # earns 1.1 of 1.7 a slot
 @pytest.fixture(scope="module")
 def summary():
     """Three runs, with regrets of 1, 2 and 9."""
-    played = airslot.simulate(experiment(two_links(slots=100, policy=SWAPPED)), 3)
+    played = airslot.simulate(experiment(two_links(slots=100, policy=SWAPPED)), runs=3)
     runs = [replace(run, regret=r) for run, r in zip(played.runs, (1, 9, 2), strict=True)]
     return replace(played, runs=runs)
 

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from airslot import load_example, open_record
-from airslot.field.trial import compare_policies
+from airslot.field.trial import read_trial
 from tests.deploy.machines import CHECKOUT, Machines, finished
 from tests.field.faults import site
 from tests.field.roles import audit
@@ -62,7 +62,7 @@ def trial(machines, folder):
     for node, outcomes in enumerate(audit(record)):
         offsets = [f"{record.clocks(0, node)[at][1] / 1e9:+.4f}" for at in (0, -1)]
         print(f"  node {node}: clock offset {' s, then '.join(offsets)} s; {dict(outcomes)}")
-    first, second = compare_policies(record).policies
+    first, second = read_trial(record).policies
     print(f"  {first.policy} {first.rate.mean:.3f}; {second.policy} less that: {second.difference}")
 
 

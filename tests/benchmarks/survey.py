@@ -1,6 +1,7 @@
 """Does a survey of the virtual air, replayed in the emulator, predict an air run's throughput?
 
-The survey and the air runs have different seeds, so they share no noise.
+The survey and the air runs have different seeds, so they share no noise. The exit status is 1
+if a prediction is more than 5% off, but it leaves out the cases of KNOWN_MISSES, which all are.
 """
 
 import argparse
@@ -10,7 +11,7 @@ from pathlib import Path
 from statistics import fmean
 
 from airslot import load_example, open_record, run
-from airslot.field.survey import as_csv, plan_survey, survey_cells
+from airslot.field.survey import plan_survey, read_survey
 
 LIMIT = 0.05
 APART, SHARING = {"name": "fixed", "channels": [1, 0, 2]}, {"name": "fixed", "channels": [0, 0, 1]}
@@ -25,23 +26,26 @@ SITES = {
         [(SHARING, SHORT)],
     ),
 }
-# On `air-3-links` it matters who shares, and three on a channel still earn. These show the cost.
-BEYOND_A_TABLE = {"air-3-links": [(SHARING, SHORT), (RANDOM, SHORT), (NEGOTIATE, SHORT)]}
+# What a table cannot predict on `air-3-links`, and why. They are run to show by how much.
+KNOWN_MISSES = {
+    "it matters who shares": (SHARING, SHORT),
+    "three on a channel still earn": (RANDOM, SHORT),
+    "most of the run is signalling": (NEGOTIATE, SHORT),
+}
 
 
 def throughput(experiment, backend, out):
-    (summary,) = run(experiment, backend, out).runs
+    (summary,) = run(experiment, backend=backend, out=out).runs
     return summary.total_reward / summary.slots, summary.regret
 
 
 def surveyed(site, folder):
     plan = plan_survey(site)
-    run(plan, "air", folder / "survey")
-    cells = survey_cells(open_record(folder / "survey"))
-    (table := folder / "survey.csv").write_text(as_csv(cells))
-    spread = max(cell.partner_spread for cell in cells)
+    run(plan, backend="air", out=folder / "survey")
+    survey = read_survey(open_record(folder / "survey"))
+    spread = max(cell.partner_spread for cell in survey.cells)
     print(f"  survey: {plan.settings.slots} slots, partner spread up to {spread:.2f}", flush=True)
-    return str(table)
+    return survey.table
 
 
 def prediction_error(site, table, policy, slots, options, folder):
@@ -67,16 +71,21 @@ def prediction_error(site, table, policy, slots, options, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replays", type=int, default=3, help="emulator seeds to average over")
-    options, errors = parser.parse_args(), []
+    options, errors, left_out = parser.parse_args(), [], []
     for name, (changes, policies) in SITES.items():
         print(name)
         site = load_example("air-3-links").with_changes(changes)
         with tempfile.TemporaryDirectory() as scratch:
             table = surveyed(site, Path(scratch))
             errors += [prediction_error(site, table, *each, options, scratch) for each in policies]
-            for policy in BEYOND_A_TABLE.get(name, []):
-                print("  beyond what a table can hold:")
-                prediction_error(site, table, *policy, options, scratch)
+            for why, each in KNOWN_MISSES.items() if not changes else ():
+                print(f"  a known miss, left out of the exit status ({why}):")
+                left_out.append(prediction_error(site, table, *each, options, scratch))
+    for which, own in (("set the exit status", errors), ("are left out of it", left_out)):
+        beyond = sum(error > LIMIT for error in own)
+        print(
+            f"{len(own)} cases {which}: {beyond} miss {LIMIT:.0%}; the worst is {max(own):.1%} off"
+        )
     sys.exit(max(errors) > LIMIT)
 
 

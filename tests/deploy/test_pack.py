@@ -44,6 +44,24 @@ def test_a_bundle_holds_its_own_secrets_and_runs_away_from_the_laptop(tmp_path, 
     )
 
 
+def test_a_module_that_is_imported_only_in_play_is_packed_too(tmp_path, airslot_cli):
+    (tmp_path / "lengths.py").write_text("SLOTS = 50\n")
+    (tmp_path / "mine.py").write_text(
+        "from airslot import Dwell\nprint('loading')\n"
+        "def mine(node):\n    import lengths\n"
+        "    while True:\n        yield Dwell(0, lengths.SLOTS)\n"
+    )
+    file = write_experiment(tmp_path / "e.toml", two_links(policy={"name": "mine.py:mine"}))
+    assert json.loads(airslot_cli("pack", file, *HOSTS, "--out", "out", "--json").stdout)["hosts"]
+    assert (tmp_path / "out/experiment/lengths.py").is_file()
+
+
+def test_a_survey_asked_for_by_half_is_refused(tmp_path, airslot_cli):
+    file = write_experiment(tmp_path / "e.toml", two_links())
+    done = airslot_cli("pack", file, *HOSTS, "--out", "out", "--visit-slots", 5)
+    assert (done.returncode, "add --rounds" in done.stderr) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("hosts", "cause"),
     [

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from airslot import open_record
-from airslot.field.trial import compare_policies
+from airslot.field.trial import read_trial
 from tests.deploy.machines import Machines, finished
 from tests.field.roles import audit
 from tests.support import generated, wait_until, write_experiment
@@ -47,4 +47,4 @@ def test_one_command_installs_and_one_runs_a_trial_on_four_hosts(tmp_path):
     for node, (outcomes, host) in enumerate(zip(audit(record), "bcd", strict=True)):
         assert outcomes["measured"] > 200
         assert record.clocks(0, node)[-1][1] / 1e9 == pytest.approx(-CLOCKS_S[host], abs=0.1)
-    assert compare_policies(record).policies[1].rate.mean < 0.2  # three on one channel earn nothing
+    assert read_trial(record).policies[1].rate.mean < 0.2  # three on one channel earn nothing

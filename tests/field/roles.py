@@ -108,7 +108,7 @@ class Roles:
             assert "Traceback" not in self.log(role), self.log(role)
         sources = [path for role in self.names if (path := self.folder / role).exists()]
         return merge(
-            self.experiment, sources, self.folder / "merged", self.backend, partial=partial
+            self.experiment, sources, self.folder / "merged", backend=self.backend, partial=partial
         )
 
     def stop(self, **options):

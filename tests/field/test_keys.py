@@ -1,3 +1,4 @@
+import json
 import random
 import shutil
 from contextlib import closing
@@ -28,6 +29,8 @@ def test_each_role_gets_a_key_that_only_its_owner_reads(tmp_path, airslot_cli):
 
     before = [path.read_bytes() for path in secrets]
     assert "made 3 keys" in airslot_cli("keys", file, "--backend", "air").stdout
+    again = json.loads(airslot_cli("keys", file, "--json").stdout)
+    assert again == {"keys": "keys", "made": [], "kept": [path.stem for path in secrets]}
     assert [path.read_bytes() for path in secrets] == before
 
 

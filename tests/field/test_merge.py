@@ -10,7 +10,7 @@ import msgpack
 import pytest
 
 from airslot import InputError, load_experiment, open_record, run
-from airslot.field.merging import as_played, merge
+from airslot.field.merging import merge
 from node.journal import JournalReader
 from tests.field.fuzz import damaged, with_odd_value
 from tests.field.roles import audit
@@ -39,7 +39,7 @@ def hosts(played, tmp_path):
 
 
 def merged(played, sources, out, **options):
-    return merge(load_experiment(played / "e.toml"), sources, out, "emulator", **options)
+    return merge(load_experiment(played / "e.toml"), sources, out, **options)
 
 
 def test_merged_journals_equal_the_record_of_one_host_and_never_overwrite(
@@ -72,10 +72,10 @@ def test_a_record_that_lags_behind_a_finished_run_is_caught_up_by_resuming(playe
     assert resumed.runs == open_record(played / "run").summary().runs
 
 
-def test_the_journals_of_a_compared_policy_find_their_experiment(played, hosts):
+def test_the_journals_of_a_compared_policy_find_their_experiment(played, hosts, tmp_path):
     ran = load_experiment(played / "e.toml")
     both = ran.with_changes({"policy": {"name": "random"}, "compare": [two_links()["policy"]]})
-    assert as_played(both, hosts).fingerprint == ran.fingerprint
+    assert merge(both, hosts, tmp_path / "all").experiment.fingerprint == ran.fingerprint
 
 
 def test_a_missing_journal_needs_consent_and_is_recorded_as_unreported(played, hosts, tmp_path):
@@ -96,7 +96,7 @@ def test_the_longer_of_two_copies_counts_and_a_cut_one_is_reported(played, hosts
 def test_journals_of_other_runs_and_experiments_are_refused(played, hosts, tmp_path):
     other = load_experiment(played / "e.toml").with_changes({"seed": 2})
     with pytest.raises(InputError, match="another experiment"):
-        merge(other, hosts[:2], tmp_path / "all", "emulator")
+        merge(other, hosts[:2], tmp_path / "all")
     state = json.loads((hosts[2] / "beacon.json").read_text())
     (hosts[2] / "beacon.json").write_text(json.dumps({**state, "run": "another"}))
     with pytest.raises(InputError, match="another run"):

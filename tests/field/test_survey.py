@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from airslot import RunError, load_experiment, open_record, simulate
-from airslot.field.survey import plan_survey, survey_cells
+from airslot.field.survey import plan_survey, read_survey
 from airslot.policy_setup import start_drivers
 from airslot.record import RecordWriter
 from airslot.scoring.truth import true_model
@@ -18,7 +18,7 @@ from tests.support import TWO_LINKS, experiment, generated, two_links, write_exp
 
 def surveyed(setting, out, **options):
     simulate(plan_survey(setting, **options), out=out)
-    return survey_cells(open_record(out))
+    return read_survey(open_record(out)).cells
 
 
 @settings(max_examples=40)
@@ -97,4 +97,4 @@ def test_a_cell_that_was_never_measured_is_an_error_and_not_a_zero(tmp_path):
     with closing(RecordWriter.create(tmp_path, plan, "emulator")) as record:
         record.begin_run(0, 1)
     with pytest.raises(RunError, match="node 0 was never measured on channel 0"):
-        survey_cells(open_record(tmp_path))
+        read_survey(open_record(tmp_path))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from airslot import InputError, PolicyError, open_record, simulate
-from airslot.field.trial import compare_policies, plan_trial
+from airslot.field.trial import plan_trial, read_trial
 from tests.field.policies import FILE
 from tests.support import experiment, two_links, write_experiment
 
@@ -21,7 +21,7 @@ def contest(*policies, **tables):
 
 def tried(tables, out, blocks=8):
     simulate(plan_trial(experiment(tables), blocks), out=out)
-    return compare_policies(open_record(out))
+    return read_trial(open_record(out))
 
 
 def test_the_difference_and_its_interval_are_those_of_a_paired_t_test(tmp_path):
@@ -58,7 +58,7 @@ def test_a_drifting_site_favours_neither_of_two_equal_policies(tmp_path):
     ]
     assert abs(sum(mean for mean, _, _ in differences) / 20) < 0.01
     assert sum(low < 0 < high for _, low, high in differences) >= 16
-    rates = compare_policies(open_record(tmp_path / "0")).policies[0].rates
+    rates = read_trial(open_record(tmp_path / "0")).policies[0].rates
     assert rates[0] - rates[-1] > 0.7
 
 
@@ -87,6 +87,17 @@ def test_a_trial_that_cannot_work_is_refused_before_it_starts(tmp_path, policies
     with pytest.raises(InputError, match=cause):
         tried(contest(*policies), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_what_a_policy_prints_stays_out_of_the_json(tmp_path, airslot_cli):
+    (tmp_path / "loud.py").write_text(
+        "from airslot import Dwell\nprint('loading')\n"
+        "def loud(node):\n    while True:\n        print('playing')\n        yield Dwell(0, 300)\n"
+    )
+    file = write_experiment(tmp_path / "e.toml", contest(BEST, {"name": "loud.py:loud"}))
+    done = airslot_cli("trial", file, "--backend", "simulate", "--json")
+    assert len(json.loads(done.stdout)["policies"]) == 2
+    assert "playing" in done.stderr
 
 
 def test_processes_give_what_a_simulation_gives_and_a_cut_trial_keeps_its_blocks(

@@ -1,4 +1,6 @@
+import html
 import json
+import re
 import sys
 from contextlib import closing
 
@@ -7,13 +9,15 @@ import pytest
 import airslot
 from airslot.record import RecordWriter
 from airslot.record.several import open_records
-from airslot.report import answer, write_report
+from airslot.report import write_report
+from airslot.report.caveats import caveats
 from airslot.report.series import load_series
 from tests.support import experiment, two_links
 
 
 def series_of(folders, pool=False):
-    return load_series(open_records(folders), pool, lambda *_: None)
+    records, _ = open_records(folders)
+    return load_series(records, pool, lambda *_: None)
 
 
 def never_started(folder):
@@ -22,12 +26,12 @@ def never_started(folder):
 
 
 def test_figures_save_as_pdf_svg_and_png_and_json_repeats_the_run(airslot_cli, tmp_path):
-    summary = airslot.simulate(experiment(two_links()), 2, tmp_path / "out")
+    summary = airslot.simulate(experiment(two_links()), runs=2, out=tmp_path / "out")
     done = airslot_cli("report", "out", "--figures", "figures", "--json", "--max-regret", "1")
     printed = json.loads(done.stdout)
     assert done.returncode == 1
     assert printed["runs"] == summary.to_dict()["runs"]
-    assert (tmp_path / printed["report"]).is_file()
+    assert (tmp_path / printed["page"]).is_file()
     assert len(printed["figures"]) == 5 * 3
     starts = {"pdf": b"%PDF", "svg": b"<?xml", "png": b"\x89PNG"}
     for name in printed["figures"]:
@@ -69,18 +73,38 @@ def test_a_run_cut_short_among_whole_ones_is_left_out_and_named(tmp_path):
 
     setup = experiment(two_links(slots=3000, policy={"name": "random"}))
     with pytest.raises(KeyboardInterrupt):
-        airslot.simulate(setup, 3, tmp_path, on_progress=interrupt)
+        airslot.simulate(setup, runs=3, out=tmp_path, on_progress=interrupt)
     [series] = series_of([tmp_path])
     assert [result.seed for result in series.results] == [1, 2]
-    assert answer.caveats([series]) == ["1 run cut short and left out of the figures."]
+    assert caveats([series]) == ["1 run cut short and left out of the figures."]
+
+
+def test_one_figure_format_may_be_given_as_plain_text(tmp_path):
+    never_started(tmp_path)
+    assert write_report(tmp_path, figures=tmp_path, figure_formats="pdf").figures == []
+    with pytest.raises(airslot.InputError, match="--figure-format: 'eps' will not do"):
+        write_report(tmp_path, figures=tmp_path, figure_formats="eps")
+
+
+def test_an_experiment_that_had_no_file_is_listed_so_that_it_loads_again(tmp_path):
+    never_started(tmp_path)
+    listing = re.search("<pre>(.*)</pre>", write_report(tmp_path).page.read_text(), re.DOTALL)[1]
+    (tmp_path / "e.toml").write_text(html.unescape(listing))
+    assert airslot.load_experiment(tmp_path / "e.toml").settings == experiment(two_links()).settings
+
+
+def test_a_parameter_that_toml_cannot_hold_is_still_listed(tmp_path):
+    setup = experiment(two_links(), policy__order=[None, 1])
+    RecordWriter.create(tmp_path, setup, "emulator").close()
+    assert "null" in write_report(tmp_path).page.read_text()
 
 
 def test_the_record_is_never_written_over(tmp_path):
     never_started(tmp_path)
     with pytest.raises(airslot.InputError, match=r"end .* in \.html"):
-        write_report(tmp_path, tmp_path / "record.sqlite")
+        write_report(tmp_path, out=tmp_path / "record.sqlite")
     with pytest.raises(airslot.InputError, match="cannot write"):
-        write_report(tmp_path, tmp_path / "record.sqlite" / "report.html")
+        write_report(tmp_path, out=tmp_path / "record.sqlite" / "report.html")
     assert airslot.open_record(tmp_path).runs
 
 

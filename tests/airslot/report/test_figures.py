@@ -7,7 +7,8 @@ import pytest
 from matplotlib.colors import to_rgba_array
 
 from airslot.report import style
-from airslot.report.details import cells_of, channel_shares
+from airslot.report.cells import cells_of
+from airslot.report.shares import channel_shares
 from airslot.scoring.curves import digest
 from airslot.simulation import simulate_history
 from tests.support import experiment, generated

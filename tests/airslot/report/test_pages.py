@@ -103,7 +103,7 @@ def on_air(tmp_path_factory):
     policy = {"name": "random", "dwell_slots": 4}
     tables = {"network": {"nodes": 3, "channels": 3, "max_sharing": 2}, "policy": policy}
     tables |= {"name": "air", "slots": 48, "radio": {"survey": "survey.csv"}}
-    airslot.run(airslot.Experiment.from_dict(tables, folder), "air", folder)
+    airslot.run(airslot.Experiment.from_dict(tables, folder=folder), backend="air", out=folder)
     return airslot.open_record(folder)
 
 
@@ -126,7 +126,9 @@ def test_a_comparison_at_2_nodes_keeps_hostile_names_as_text(opened, browser, tm
         f"def stay(node):\n    while True:\n        yield Dwell(0, 500, {HOSTILE!r})\n"
     )
     tables = two_links(name=HOSTILE, compare=[{"name": "_<b>.py:stay"}])
-    airslot.simulate(airslot.Experiment.from_dict(tables, tmp_path), 3, tmp_path / "out")
+    airslot.simulate(
+        airslot.Experiment.from_dict(tables, folder=tmp_path), runs=3, out=tmp_path / "out"
+    )
     answer, figures = opened(tmp_path / "out")
     assert "for _<b>.py:stay" in answer
     assert "5,000" in answer  # its regret: 1.7 - 0.7 in each slot

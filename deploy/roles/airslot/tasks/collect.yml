@@ -7,7 +7,7 @@
     airslot_watching_since: "{{ now(fmt='%s') }}"
 
 - name: End the run now
-  ansible.builtin.command: "{{ airslot_roles_command }} interrupt {{ airslot_pack.name }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} interrupt {{ airslot_pack.folder }}"
   when: stop | default(false) | bool and 'beacon' in airslot_roles
   ignore_unreachable: true
 
@@ -19,14 +19,14 @@
   ignore_errors: true
 
 - name: Stop the roles
-  ansible.builtin.command: "{{ airslot_roles_command }} finish {{ airslot_pack.name }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} finish {{ airslot_pack.folder }}"
   register: airslot_finish
   ignore_unreachable: true
   ignore_errors: true
 
 - name: Fetch the journals and logs
   ansible.builtin.fetch:
-    src: /var/lib/airslot/runs/{{ airslot_pack.name }}/results.tar.gz
+    src: /var/lib/airslot/runs/{{ airslot_pack.folder }}/results.tar.gz
     dest: "{{ airslot_out }}/hosts/{{ inventory_hostname }}/"
     flat: true
   register: airslot_fetch

@@ -56,4 +56,4 @@
       run_once: true
 
 - name: Start the roles. If cut off from here on, run collect.yml with -e out={{ airslot_out }}
-  ansible.builtin.command: "{{ airslot_roles_command }} start {{ airslot_pack.name }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} start {{ airslot_pack.folder }}"

@@ -1,7 +1,7 @@
 # Includes itself until the run is over. Each wait is longer, so that the nesting stays shallow.
 - name: Watch the run
   ansible.builtin.command: >-
-    {{ airslot_roles_command }} watch {{ airslot_pack.name }}
+    {{ airslot_roles_command }} watch {{ airslot_pack.folder }}
     {{ (3 * 1.4 ** (airslot_watches | int)) | int }}
   register: airslot_watch
   changed_when: false

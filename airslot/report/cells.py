@@ -1,12 +1,11 @@
-"""What the figures of a single run need from its history."""
+"""The means that nodes could have learned, rebuilt from the history of one run."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from airslot.scoring.curves import Floats
-from airslot.scoring.history import History, Slots, Spans
+from airslot.scoring.history import History, Slots
 from airslot.scoring.regret import timeline
 from channel_emulator.means_table import count_sharers
 from channel_emulator.model import SILENT, ChannelModel
@@ -23,29 +22,13 @@ class Cells(NamedTuple):
     true: Floats | None  # averaged over the same slots, so it also holds where channels change
 
 
-def time_shares(spans: Spans, labels: NDArray[Any], count: int, edges: Floats) -> Floats:
-    """By [label][bin], the share of the time between two edges that had the label."""
-    end = min(float(spans["slots"].sum()), edges[-1])
-    cuts = np.union1d(np.append(spans["start"], end), edges)
-    cuts = cuts[(cuts >= edges[0]) & (cuts <= end)]
-    label = labels[np.searchsorted(spans["start"], cuts[:-1], side="right") - 1].astype(np.int64)
-    bins, which = len(edges) - 1, np.searchsorted(edges, cuts[:-1], side="right") - 1
-    time = np.bincount(label * bins + which, np.diff(cuts), count * bins)
-    return np.asarray(time.reshape(count, bins) / np.diff(edges))
-
-
-def channel_shares(spans: Spans, channels: int, edges: Floats) -> Floats:
-    """By [channel][bin]. Silent and missed slots are on no channel."""
-    sent = np.where(spans["missed"] > 0, 0, spans["channel"] + 1)
-    return time_shares(spans, sent, channels + 1, edges)[1:]
-
-
 def cells_of(history: History, model: ChannelModel | None, channels: int, levels: int) -> Cells:
     """From the spans through which the number of sharers held: a span's sum cannot be split."""
     parts, company = [], _company(history, model, channels)
     for node, (spans, sums) in enumerate(zip(history.spans, company, strict=True)):
         first, second, expected = sums / spans["slots"]
         sharers = first.round().astype(np.int64)
+        # With no variance about a whole mean, the number never changed.
         steady = (first == sharers) & (second == sharers**2) & (sharers <= levels)
         steady &= (spans["channel"] != SILENT) & (spans["missed"] == 0)
         steady &= spans["start"] + spans["slots"] <= history.slots

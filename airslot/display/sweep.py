@@ -1,0 +1,70 @@
+"""Prints a sweep: its size, and a row for each point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from airslot.display.terminal import new_table, plain, print_json, print_table, say
+from airslot.display.text import counted
+from airslot.sweeps.grid import Grid, Point
+from airslot.sweeps.result import SweepResult
+
+_MOST_ROWS = 60
+_LONGEST_VALUE = 24
+_SHOWN = {  # a heading and a format, for some keys of a point's summary
+    "runs": ("runs", ","),
+    "regret_mean": ("mean regret", ",.1f"),
+    "regret_sd": ("SD", ",.1f"),
+    "ends_on_optimum_share": ("end optimal", ".0%"),
+}
+
+
+def print_checked(grid: Grid, as_json: bool) -> None:
+    if as_json:
+        print_json({"point_count": len(grid.points), "run_count": grid.run_count})
+    else:
+        say(f"{_size(grid)}, ready to run")
+
+
+def print_sweep(grid: Grid, result: SweepResult, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+        return
+    say(_size(grid) + (f", {result.reused:,} of them done earlier" if result.reused else ""))
+    table = new_table()
+    table.add_column("point", overflow="fold")
+    for heading, _ in _SHOWN.values():
+        table.add_column(heading, justify="right", no_wrap=True)
+    for label, each in zip(_short_labels(grid.points), result.points[:_MOST_ROWS], strict=False):
+        summary = each.summary
+        cells = [
+            "-" if summary[key] is None else format(summary[key], form)
+            for key, (_, form) in _SHOWN.items()
+        ]
+        table.add_row(plain(label), *cells)
+    print_table(table)
+    if len(grid.points) > _MOST_ROWS:
+        say(f"  and {len(grid.points) - _MOST_ROWS:,} more")
+    for path in result.tables:
+        say(f"table: {path}")
+
+
+def _size(grid: Grid) -> str:
+    return f"{grid.source}: {counted(len(grid.points), 'point')}, {counted(grid.run_count, 'run')}"
+
+
+def _short_labels(points: Sequence[Point]) -> list[str]:
+    """The policy, and whatever else is not the same in every point."""
+    first = points[0].values
+    varying = {k for p in points for k in p.values | first if p.values.get(k) != first.get(k)}
+    varying.discard("policy.name")
+    several = len({point.source for point in points}) > 1
+    labels = []
+    for point in points:
+        keys = sorted(point.values, key=lambda key: not key.startswith("policy."))
+        settings = [_setting(key, point.values[key]) for key in keys if key in varying]
+        labels.append(" ".join([point.source] * several + [point.policy, *settings]))
+    return labels
+
+
+def _setting(key: str, value: Any) -> str:
+    return f"{key.rpartition('.')[2]}={value!s:.{_LONGEST_VALUE}}"

@@ -1,0 +1,58 @@
+"""What a reader must know before trusting the report's figures."""
+
+from collections.abc import Iterator, Sequence
+
+from airslot.display.text import counted
+from airslot.report.series import Series
+from airslot.scoring.optimum import optimum_of
+from node.turns import TRIAL
+
+
+def caveats(everything: Sequence[Series]) -> list[str]:
+    """What applies to every series is said once."""
+    by_caveat: dict[str, list[str]] = {}
+    for series in everything:
+        for caveat in _caveats(series):
+            by_caveat.setdefault(caveat, []).append(series.label)
+    said = [
+        caveat if len(labels) == len(everything) else f"{', '.join(labels)}: {caveat}"
+        for caveat, labels in by_caveat.items()
+    ]
+    conditions = [
+        (s.settings.slots, s.settings.network, s.settings.channel, s.settings.radio)
+        for s in everything
+    ]
+    optima = {f"{s.summary.optimal_rate:.9f}" for s in everything if s.summary.optimal_rate}
+    if len(optima) > 1 or any(each != conditions[0] for each in conditions):
+        said.append("These runs differ in network, channels or length, so compare them with care.")
+    return said
+
+
+def _caveats(series: Series) -> Iterator[str]:
+    slots, short = series.settings.slots, series.cut_short
+    if not series.counted:
+        yield "Cut short before any slot was played by every node."
+        return
+    if 0 < len(short) < len(series.runs):
+        yield f"{counted(len(short), 'run')} cut short and left out of the figures."
+    elif short:
+        status = short[0].entry.status.replace("running", "still running, or killed")
+        yield (
+            f"Cut short ({status}) after {series.slots:,} of {counted(slots, 'slot')}. "
+            "Every figure covers only the slots played."
+        )
+    if series.settings.policy.name == TRIAL:
+        yield "In a trial the policies take turns. Only its own section tells them apart."
+    if series.model is None:
+        yield (
+            "The true means are not known, so there is throughput but no optimum and no regret. "
+            "To estimate them, run `airslot survey` and name its file in radio.survey."
+        )
+        return
+    if series.summary.estimated:
+        yield "The optimum and regret are estimates: they rest on the means that a survey measured."
+    if not (best := optimum_of(series.model.regime_at(0)[0])).exact:
+        yield (
+            f"The search for the optimum stopped at {best.rate:.4f} a slot, and the true one may "
+            f"be as high as {best.bound:.4f}. Regret is then a lower bound."
+        )
