@@ -1,7 +1,8 @@
 """A fixed assignment, for calibration and as a control."""
 
 from node.errors import InputError
-from node.policy import Dwell, Node, Plan, Setting, needs
+from node.policies._common import stay_for_good
+from node.policy import Node, Plan, Setting, needs
 
 
 def _check(setting: Setting) -> None:
@@ -19,8 +20,4 @@ def _check(setting: Setting) -> None:
 def fixed(node: Node, *, channels: list[int] | None = None) -> Plan:
     """Node k stays on `channels[k]` (-1 is silence), or else on channel k modulo M."""
     channel = node.id % node.channels if channels is None else channels[node.id]
-    elapsed = 0
-    while True:
-        slots = max(100, elapsed // 20)  # few dwells, yet the record shows the rate over time
-        yield Dwell(channel if channel >= 0 else None, slots)
-        elapsed += slots
+    yield from stay_for_good(channel if channel >= 0 else None, "play")

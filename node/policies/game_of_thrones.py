@@ -9,10 +9,8 @@ from typing import Annotated
 
 from annotated_types import Gt, Interval
 
-from node.policies._hopping import hop_at_random
+from node.policies._common import Slots, hop_at_random
 from node.policy import Dwell, Node, Phase, Plan, Result
-
-Slots = Annotated[int, Interval(ge=1, le=10**9)]
 
 
 def game_of_thrones(
@@ -37,38 +35,38 @@ def game_of_thrones(
             totals[channel] += result.total
             counts[channel] += 1
 
-    restlessness = 2 / (c2 * (node.known_nodes or node.channels)) if c is None else epsilon**c
-    tallies: list[list[int]] = []
+    try_chance = 2 / (c2 * (node.known_nodes or node.channels)) if c is None else epsilon**c
+    content_by_epoch: list[list[int]] = []
     last_played: list[int] = []
     for epoch in itertools.count(1):
         yield from hop_at_random(node, math.ceil(c1 * epoch**delta), learn)
         means = [total / max(1, count) for total, count in zip(totals, counts, strict=True)]
-        if epoch <= 2:
+        if epoch <= 2:  # later games start where one about half as many epochs in ended
             baseline = int(node.rng.integers(node.channels))
         else:
             baseline = last_played[epoch - epoch // 2 - 2]
         slots = math.ceil(c2 * epoch**delta)
-        content_on, last = yield from _play(node, means, baseline, slots, epsilon, restlessness)
-        tallies.append(content_on)
+        content_on, last = yield from _play(node, means, baseline, slots, epsilon, try_chance)
+        content_by_epoch.append(content_on)
         last_played.append(last)
-        recent = [sum(each) for each in zip(*tallies[-(epoch // 2 + 1) :], strict=True)]
-        throne = max(range(node.channels), key=lambda channel: (recent[channel], means[channel]))
+        recent = [sum(each) for each in zip(*content_by_epoch[-(epoch // 2 + 1) :], strict=True)]
+        favourite = max(range(node.channels), key=lambda channel: (recent[channel], means[channel]))
         for _ in range(2 ** min(epoch, 4)):  # in parts, so the record shows the rate over time
-            yield Dwell(throne, c3 * 2 ** max(0, epoch - 4), "exploit")
+            yield Dwell(favourite, c3 * 2 ** max(0, epoch - 4), "exploit")
 
 
 def _play(
-    node: Node, means: list[float], baseline: int, slots: int, epsilon: float, restlessness: float
+    node: Node, means: list[float], baseline: int, slots: int, epsilon: float, try_chance: float
 ) -> Phase[tuple[list[int], int]]:
     """Returns how often the node ended content on each channel, and its last channel."""
     best, channels, random = max(means), node.channels, node.rng.random
-    appeal = [mean and mean / best * epsilon ** (best - mean) for mean in means]
+    content_chance = [mean and mean / best * epsilon ** (best - mean) for mean in means]
     dwells = [Dwell(channel, 1, "match") for channel in range(channels)]
     content, content_on = True, [0] * channels
     for _ in range(slots):
         if not content:
             channel = int(random() * channels)
-        elif random() < restlessness:
+        elif random() < try_chance:
             channel = (baseline + 1 + int(random() * (channels - 1))) % channels
         else:
             channel = baseline
@@ -77,6 +75,6 @@ def _play(
             continue
         earned = result.total > 0 and means[channel] > 0
         undisturbed = content and channel == baseline
-        content, baseline = earned and (undisturbed or random() < appeal[channel]), channel
+        content, baseline = earned and (undisturbed or random() < content_chance[channel]), channel
         content_on[channel] += content
     return content_on, baseline

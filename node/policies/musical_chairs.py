@@ -1,16 +1,13 @@
 """Musical Chairs (Rosenski, Shamir and Szlak, ICML 2016)."""
 
 import math
-from typing import Annotated
 
-from annotated_types import Ge
-
-from node.policies._hopping import hop_at_random
+from node.policies._common import Slots, hop_at_random, stay_for_good
 from node.policy import Dwell, Node, Plan, Result, needs
 
 
 @needs("collision")
-def musical_chairs(node: Node, *, t0: Annotated[int, Ge(1)] = 3000) -> Plan:
+def musical_chairs(node: Node, *, t0: Slots = 3000) -> Plan:
     """Hop for `t0` slots, to rank the channels and to estimate K from the share of collisions.
 
     Then try the best K at random until one is free of collision, and stay there for good.
@@ -34,11 +31,7 @@ def musical_chairs(node: Node, *, t0: Annotated[int, Ge(1)] = 3000) -> Plan:
         result = yield Dwell(chair, 1, "match")
         if result.measured and not result.collisions:
             break
-    elapsed = t0
-    while True:
-        slots = max(100, elapsed // 20)  # few dwells, yet the record shows the rate over time
-        yield Dwell(chair, slots, "exploit")
-        elapsed += slots
+    yield from stay_for_good(chair, "exploit", t0)
 
 
 def estimated_nodes(free_slots: int, collided_slots: int, channels: int) -> int:

@@ -4,18 +4,14 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-from annotated_types import Ge, Le
+from annotated_types import Ge
 
+from node.policies._common import Slots
 from node.policy import Dwell, Node, Plan, needs
 
 
 @needs(node_count=True)
-def survey(
-    node: Node,
-    *,
-    visit_slots: Annotated[int, Ge(1), Le(10**9)] = 10,
-    order_seed: Annotated[int, Ge(0)] = 0,
-) -> Plan:
+def survey(node: Node, *, visit_slots: Slots = 10, order_seed: Annotated[int, Ge(0)] = 0) -> Plan:
     """Each round measures every cell, with partners and in an order that are drawn anew.
 
     So a cell's mean is over partners, and a drifting site favours no cell.

@@ -7,14 +7,13 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Ge, Gt, Interval, Le
+from annotated_types import Gt, Interval
 
+from node.policies._common import Slots
 from node.policies.magesh_veeravalli.counting import check_countable, count_nodes
 from node.policies.magesh_veeravalli.exploration import Estimates, exploration_steps, explore
 from node.policies.magesh_veeravalli.matching import highest_utility, match
 from node.policy import Dwell, Node, Plan, needs
-
-Slots = Annotated[int, Ge(1), Le(10**11)]
 
 
 @needs(check=check_countable)
@@ -27,7 +26,7 @@ def magesh_veeravalli(
     epsilon: Annotated[float, Interval(gt=0, lt=1)] = 1e-5,
     delta: Annotated[float, Interval(ge=0, le=1)] = 0.0,
     kappa: Annotated[float, Gt(0)] | None = None,
-    exponent: Literal["u_max", "one"] = "u_max",
+    utility_ceiling: Literal["u_max", "one"] = "u_max",
     plays: Slots | None = None,
     play_slots: Slots | None = None,
 ) -> Plan:
@@ -54,7 +53,7 @@ def magesh_veeravalli(
             play_slots=round((play_slots or math.sqrt(c2)) * math.sqrt(growth)),
             epsilon=epsilon,
             kappa=kappa,
-            ceiling=highest_utility(means, nodes) if exponent == "u_max" else 1.0,
+            ceiling=highest_utility(means, nodes) if utility_ceiling == "u_max" else 1.0,
         )
         content_plays.append(content)
         recent = np.sum(content_plays[math.ceil(epoch / 2) - 1 :], axis=0)
