@@ -1,29 +1,35 @@
 """Nodes agree on the best assignment by signalling through their own rewards.
 
-docs/negotiate.md describes the protocol. Read `meeting`, `term` and `door`, in that order.
+A node goes round one loop: a handshake gives it a leader and a home channel, rounds of trials
+improve the assignment, and when something changes it pages the others for a new handshake.
+docs/negotiate.md describes the protocol. Each layer uses only those below it:
+
+    agreement/     the handshake, and the rounds that follow it
+    recovery/      noticing a change, paging, backing off, and playing alone meanwhile
+    leader/        what the leader estimates and decides
+    messages/      the fields of each message
+    link/          bits over rewards: on-off keying, coding and decoding
+    measurement/   surveys of the channels, and statistics of rewards
+    station.py     the node's slot count, through which every dwell passes
 """
 
-import math
-from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
-from annotated_types import Ge, Interval, Le
+from annotated_types import Interval
 
-from node.policies.negotiate.alone import keep_alone
-from node.policies.negotiate.audit import Audit
-from node.policies.negotiate.door import Door
-from node.policies.negotiate.meeting import meet
-from node.policies.negotiate.player import Garbled, Knock, Player, Trouble
-from node.policies.negotiate.programme import MANNERS, meeting_slots
-from node.policies.negotiate.temper import Temper
-from node.policies.negotiate.term import Term
-from node.policies.negotiate.watch import Change, Watch
+from node.policies._common import Slots
+from node.policies.negotiate.agreement.attempts import MOST_ATTEMPTS, handshake_slots
+from node.policies.negotiate.agreement.handshake import handshake
+from node.policies.negotiate.agreement.rounds import Rounds
+from node.policies.negotiate.recovery.backoff import Backoff
+from node.policies.negotiate.recovery.fallback import play_alone, play_alone_then_page
+from node.policies.negotiate.recovery.paging import Paged, Pager
+from node.policies.negotiate.recovery.scan import Scanner, scan_intervals
+from node.policies.negotiate.recovery.watch import ChangeDetector, Watch
+from node.policies.negotiate.station import FOREVER, AgreementLost, MessageLost, Station
 from node.policy import Node, Plan, needs
-
-Slots = Annotated[int, Ge(1), Le(1 << 30)]
-_FOREVER = 1 << 62
 
 
 @needs(node_count=True)
@@ -31,59 +37,44 @@ def negotiate(
     node: Node,
     *,
     watch_slots: Slots = 32768,
-    audit_slots: Slots | None = None,
+    scan_interval_slots: Slots | None = None,
     solve_slots: Slots | None = None,
     tolerance: Annotated[float, Interval(ge=0, le=1)] = 0.08,
 ) -> Plan:
-    """Meet, refine the assignment in ever longer rounds, and meet again when something changes.
+    """Agree on an assignment, refine it in ever longer rounds, and agree anew after a change.
 
-    A settled node looks at its own rate every `watch_slots` at most, and at the other channels
-    every `audit_slots` at most. It ignores a change of less than the share `tolerance` of a rate.
+    A settled node checks its own rate at least every `watch_slots`, and the other channels at least
+    every `scan_interval_slots`. It ignores a change of less than the share `tolerance` of a rate.
     The leader has `solve_slots` for each solve.
     """
-    player = Player(node, solve_slots)
-    door = Door(player, watch_slots)
-    while player.nodes == 1:
-        with suppress(Knock):
-            yield from keep_alone(player, door, _FOREVER)
-    if player.id < len(MANNERS):  # it may have to lead, and before slot 0 this delays nothing
+    station = Station(node, solve_slots)
+    pager, backoff = Pager(station, watch_slots), Backoff(MOST_ATTEMPTS)
+    while station.nodes == 1:
+        with suppress(Paged):  # only noise can have paged it
+            yield from play_alone(station, pager, FOREVER)
+    if station.id < MOST_ATTEMPTS:  # it may have to lead, and before slot 0 this delays nothing
         import_module("scipy.optimize")
-    temper = Temper()
     while True:
-        called, player.was_away = player.slot, False
-        agreement = yield from meet(player, temper)
-        door.make_room_for(meeting_slots(player, temper.usual_attempts))
-        door.relays = temper.uneven or bool(agreement and agreement.seat.detail)
-        cycle = door.cycle(player.slot).slots
-        temper.note_meeting(called, cycle, agreed=bool(agreement), away=player.was_away)
+        start, station.had_outage = station.slot, False
+        agreement = yield from handshake(station, backoff)
+        pager.make_room_for(handshake_slots(station, backoff.usual_attempts))
+        pager.relays = backoff.partners_differ or bool(agreement and agreement.grant.partner_survey)
+        cycle_slots = pager.cycle(station.slot).slots
+        backoff.note_handshake(
+            start, cycle_slots, agreed=bool(agreement), outage=station.had_outage
+        )
         try:
             if agreement:
-                intervals = _audit_intervals(cycle, called > 0, audit_slots)
-                audit = Audit(player, agreement.survey, tolerance, intervals)
-                watch = Watch(player, door, audit, Change(tolerance, temper.patience))
+                intervals = scan_intervals(cycle_slots, scan_interval_slots, after_change=start > 0)
+                scanner = Scanner(station, agreement.survey, tolerance, intervals)
+                detector = ChangeDetector(tolerance, backoff.patience_slots)
+                watch = Watch(station, pager, scanner, detector)
                 try:
-                    yield from Term(player, agreement, watch).run()
-                except Trouble as trouble:
-                    temper.garbled += isinstance(trouble, Garbled) and not player.was_away
-            yield from _call_meeting(player, door, 0 if player.was_away else temper.retry_slot)
-        except Knock:
-            yield from door.answer()
-
-
-def _audit_intervals(cycle: int, changed_before: bool, longest: int | None) -> Iterator[int]:
-    """Channels that have changed once are likely to change again, so they are checked more."""
-    interval, growth = cycle // 2, 1.25 if changed_before else 2
-    while True:
-        yield min(interval, longest or interval)
-        interval = min(math.ceil(interval * growth), _FOREVER)
-
-
-def _call_meeting(player: Player, door: Door, not_before: int) -> Plan:
-    """Fend for itself, then knock, unless another node knocks first."""
-    while True:
-        cycle = door.cycle(max(player.slot, not_before - 1))
-        yield from keep_alone(player, door, cycle.knock_on(0, early=door.relays))
-        # Too late to knock, it goes all the same: what upset it may have upset the others.
-        yield from door.wait_until(cycle.end) if player.away else door.call()
-        if not player.away:
-            return
+                    yield from Rounds(station, agreement, watch).run()
+                except AgreementLost as cause:
+                    if isinstance(cause, MessageLost) and not station.had_outage:
+                        backoff.note_lost_message()
+            not_before = 0 if station.had_outage else backoff.retry_slot
+            yield from play_alone_then_page(station, pager, not_before)
+        except Paged:
+            yield from pager.answer()

@@ -9,13 +9,13 @@ FAULTY = f"{__file__}:faulty"
 
 
 @needs(node_count=True)
-def faulty(node, *, outages: list[list[int]], audit_slots: int | None = None):
+def faulty(node, *, outages: list[list[int]], scan_interval_slots: int | None = None):
     """Each outage is [node, first slot, end]. The policy is told that it missed those slots.
 
     That is what it sees when its process is killed and later replays its journal.
     """
     own = [(first, end) for who, first, end in outages if who == node.id]
-    plan, answer, slot = negotiate(node, audit_slots=audit_slots), None, 0
+    plan, answer, slot = negotiate(node, scan_interval_slots=scan_interval_slots), None, 0
     while True:
         step = plan.send(answer)
         dwells = step.dwells if isinstance(step, Meanwhile) else step

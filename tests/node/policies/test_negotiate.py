@@ -56,7 +56,7 @@ def test_tied_optima_cost_nothing_in_the_long_run():
     assert long.regret < short.regret + 1500
 
 
-def test_a_gap_far_below_the_sketches_rounding_is_found():
+def test_a_gap_far_below_the_survey_reports_rounding_is_found():
     means = [[[0.700], [0.704]], [[0.704], [0.700]]]
     runs = runs_of(table(means), runs=3, slots=500_000)
     assert [run.final_channels for run in runs] == [[1, 0]] * 3

@@ -34,7 +34,7 @@ def signalling_after(slot, history):
 @pytest.mark.parametrize(
     ("first", "end"), [(0, 700), (90, 120), (170, 230), (300, 600), (500, 15_000), (9000, 9500)]
 )
-def test_a_node_that_was_away_is_seated_again(node, first, end):
+def test_a_node_that_was_away_gets_a_channel_again(node, first, end):
     assert run_of(40_000, [[node, first, end]]).final_channels == BEST
 
 
@@ -57,13 +57,14 @@ def test_a_channel_that_clears_with_nobody_on_it_is_taken_back():
     assert run_of(70_000, changes=changes).final_channels == BEST
 
 
-def test_audit_slots_bounds_how_long_a_cleared_channel_goes_unseen():
+def test_scan_interval_slots_bounds_how_long_a_cleared_channel_goes_unseen():
     changes = [{"slot": 0, "jam": [0]}, {"slot": 300_000, "clear": [0]}]
     assert run_of(350_000, changes=changes).final_channels != BEST
-    assert run_of(350_000, [], {"audit_slots": 10_000}, changes=changes).final_channels == BEST
+    bounded = {"scan_interval_slots": 10_000}
+    assert run_of(350_000, [], bounded, changes=changes).final_channels == BEST
 
 
-def test_a_change_within_the_tolerance_calls_no_meeting():
+def test_a_change_within_the_tolerance_calls_no_handshake():
     calm, slight, large = (
         signalling_after(50_000, simulate_history(three_links(70_000, changes=changes), 1))
         for changes in (
@@ -75,7 +76,7 @@ def test_a_change_within_the_tolerance_calls_no_meeting():
     assert calm == slight < large
 
 
-def test_meetings_die_away_on_channels_that_flicker():
+def test_handshakes_die_away_on_channels_that_flicker():
     busy = [{"channel": channel, "on_slots": 1000, "off_slots": 2000} for channel in (0, 1)]
     history = simulate_history(three_links(400_000, primary_users=busy), 1)
     assert signalling_after(200_000, history) < 0.05 * 3 * 200_000

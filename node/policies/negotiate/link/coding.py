@@ -1,20 +1,17 @@
-"""Turns a message into symbols, and noisy symbols back into the message or nothing.
+"""Turns a payload into symbols, and noisy symbols back into the payload or nothing.
 
 The code is convolutional and tail-biting, with a memory of 6, punctured or repeated to any length.
-A frame with one symbol a bit is sent as it is.
+A frame with one symbol a bit is sent uncoded. Every frame carries a checksum.
 """
 
 import math
-import random
 import zlib
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from node.policies.negotiate.arrays import Floats, Integers, shuffled
 
 _MEMORY = 6
 _STATES = 1 << _MEMORY
@@ -36,7 +33,7 @@ class Frame(NamedTuple):
         return self.payload_bits + self.check_bits
 
 
-class Reading(NamedTuple):
+class Decoded(NamedTuple):
     surplus_bits: float  # how much better the word fits than the best would by chance
     payload: int
 
@@ -51,7 +48,7 @@ def encode(payload: int, frame: Frame) -> Integers:
     return np.asarray(_OUTPUTS[generators, np.asarray(registers)[steps]] ^ mask)
 
 
-def decode(evidence: Floats, frame: Frame) -> Reading | None:
+def decode(evidence: Floats, frame: Frame) -> Decoded | None:
     """`evidence` is positive for a 1, negative for a 0, and zero for a symbol that was missed."""
     steps, generators, mask = _layout(frame.bits, frame.symbols)
     by_step = np.zeros((frame.bits, len(_GENERATORS)))
@@ -65,13 +62,7 @@ def decode(evidence: Floats, frame: Frame) -> Reading | None:
         return None
     # A short checksum passes noise now and then, so the word must also explain what was heard.
     surplus_bits = _information_bits(evidence, 2 * encode(payload, frame) - 1) - frame.bits
-    return Reading(surplus_bits, payload) if surplus_bits > _LEAST_SURPLUS_BITS else None
-
-
-def shuffled(count: int, seed: int) -> Integers:
-    """The same order on every host: `random.random` is stable across versions, numpy is not."""
-    draw = random.Random(seed).random
-    return np.argsort([draw() for _ in range(count)]).astype(np.int64)
+    return Decoded(surplus_bits, payload) if surplus_bits > _LEAST_SURPLUS_BITS else None
 
 
 def _checksum(payload: int, frame: Frame) -> int:

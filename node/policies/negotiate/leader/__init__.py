@@ -1,0 +1,1 @@
+"""What the leader estimates and decides. Nothing here plays a slot."""

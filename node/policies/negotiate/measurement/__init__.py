@@ -1,0 +1,1 @@
+"""Surveys of the channels, and statistics of the rewards."""

@@ -1,0 +1,1 @@
+"""The fields of each message, and how they are packed into a payload."""
