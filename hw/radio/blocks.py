@@ -15,7 +15,8 @@ TX_TIME, RX_TIME = pmt.intern("tx_time"), pmt.intern("rx_time")
 _LENGTH = pmt.intern(LENGTH_TAG)
 _DONE = -1
 
-gr.logging().set_default_level(gr.log_levels.warn)  # it chatters on standard output
+if hasattr(gr, "logging"):  # from 3.10.5 on
+    gr.logging().set_default_level(gr.log_levels.warn)  # it chatters on standard output
 
 
 def _time_tag(sample: int, rate_hz: int) -> Any:

@@ -18,6 +18,7 @@ _PROOF_S = 0.2  # how long the clock is watched before it is trusted
 _SPEED_TOLERANCE = 0.01
 _TIME_TOLERANCE_NS = 400_000_000
 _REFRESH_NS = 100_000_000
+_RECENT_NS = NS_PER_S  # the two clocks have drifted since an older reading, however quick it was
 _JUMP_NS = 50_000_000
 
 
@@ -107,7 +108,7 @@ class DeviceClock:
     def __init__(self, device: Any) -> None:
         self._device = device
         self._best = _quickest(device)
-        self._readings = deque([self._best], maxlen=10)
+        self._readings = [self._best]
 
     def device_ns(self, monotonic_ns: int) -> int:
         if monotonic_ns - self._readings[-1].monotonic_ns > _REFRESH_NS:
@@ -123,7 +124,9 @@ class DeviceClock:
                 f"the device's clock jumped by {jump_ns / NS_PER_S:+.3f} s; check that no other "
                 "program uses the device, and start this radio again"
             )
-        self._readings.append(reading)
+        oldest_ns = reading.monotonic_ns - _RECENT_NS
+        recent = [known for known in self._readings if known.monotonic_ns > oldest_ns]
+        self._readings = [*recent, reading] if recent else [_quickest(self._device)]
         self._best = min(self._readings, key=lambda known: known.round_trip_ns)
 
 

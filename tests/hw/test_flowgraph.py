@@ -1,12 +1,15 @@
 """The real scheduler and blocks, with a front end that hands each burst straight back."""
 
 import gc
+import runpy
 from contextlib import closing
 
 import numpy as np
 import pytest
+from gnuradio import gr
 
 from hw.modem.modulator import modulate
+from hw.radio import blocks
 from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
 from hw.radio.flowgraph import Flowgraph
 from hw.radio.listener import Listener, Request
@@ -55,6 +58,11 @@ def test_the_watchdog_reports_a_block_that_raised():
         flowgraph.transmit(0, np.ones(10, np.complex64))
         with pytest.raises(RunError, match=r"stream sink died.*ZeroDivisionError"):
             wait_until(flowgraph.check)
+
+
+def test_the_blocks_load_on_a_gnu_radio_before_3_10_5_as_ubuntu_22_04_has(monkeypatch):
+    monkeypatch.delattr(gr, "logging", raising=False)
+    assert "BurstSource" in runpy.run_path(blocks.__file__)
 
 
 @pytest.fixture
