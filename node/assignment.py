@@ -5,6 +5,8 @@ y fixed, what is left is a linear assignment, so only y needs branching. As in t
 node plays: the best choice may be to overload one channel and leave the others less crowded.
 """
 
+import math
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ Means = NDArray[np.float64]  # [node][channel][sharers - 1]
 
 # HiGHS stops within 1e-6 of the optimum, absolutely; scaling makes that 1e-9 of a reward.
 _SCALE = 1e3
+LARGE_CELLS = 1000  # from here on, two searches apart are quicker than one for both cases
 
 
 class Assignment(NamedTuple):
@@ -37,21 +40,39 @@ def total_rate(means: Means, channels: Sequence[int]) -> float:
 
 
 def best_assignment(
-    means: Means,
-    *,
-    overload: bool = True,
-    time_limit_s: float | None = None,
-    branch_limit: int | None = None,
+    means: Means, *, time_limit_s: float = math.inf, branch_limit: int | None = None
 ) -> Assignment:
     """Needs nodes <= channels * max_sharing. Of the limits, only `branch_limit` is repeatable."""
     from scipy.optimize import milp  # half a second and 40 MB, which most nodes never need
 
+    deadline_s = time.monotonic() + time_limit_s
+
+    def solve(overloaded: tuple[int, int], **changes: Any) -> Any:
+        limits = {"time_limit": max(0.0, deadline_s - time.monotonic()), "node_limit": branch_limit}
+        program = _program(means, overloaded) | changes
+        return milp(**program, options={"mip_rel_gap": 0, **limits})
+
+    def ceiling(overloaded: tuple[int, int]) -> float:
+        relaxed = solve(overloaded, integrality=None)
+        return -relaxed.fun / _SCALE if relaxed.status == 0 else math.inf
+
+    nodes, _, max_sharing = means.shape
+    can_overload = int(nodes > max_sharing)
+    if not can_overload or means.size < LARGE_CELLS:
+        return _read(means, solve((0, can_overload)))
+    # A fraction of an overload weakens the relaxation most, so that is the first branch.
+    best, bound = Assignment((), -math.inf, math.inf), 0.0
+    for most, case in sorted(((ceiling(case), case) for case in [(0, 0), (1, 1)]), reverse=True):
+        if most > best.rate:
+            found = _read(means, solve(case))
+            best = max(best, found, key=lambda each: each.rate)
+            bound = max(bound, min(most, found.bound))
+    return best._replace(bound=max(bound, best.rate))
+
+
+def _read(means: Means, solved: Any) -> Assignment:
+    """What HiGHS found; if it ran out of time with nothing, the nodes spread evenly."""
     nodes, channels, max_sharing = means.shape
-    limits = {"time_limit": time_limit_s, "node_limit": branch_limit}
-    solved = milp(
-        **_program(means, overload and nodes > max_sharing),
-        options={"mip_rel_gap": 0, **{k: v for k, v in limits.items() if v is not None}},
-    )
     if solved.x is None:
         sharers = np.bincount(np.arange(nodes) % channels, minlength=channels)
     else:
@@ -79,8 +100,11 @@ def _seat(means: Means, sharers: NDArray[Any]) -> tuple[int, ...]:
     return tuple(seats[taken].tolist())
 
 
-def _program(means: Means, overload: bool) -> dict[str, Any]:
-    """Variables are y[m, n], where n = N + 1 means overloaded, then x[k, m, n], then lost[k]."""
+def _program(means: Means, overloaded: tuple[int, int]) -> dict[str, Any]:
+    """Variables are y[m, n], where n = N + 1 means overloaded, then x[k, m, n], then lost[k].
+
+    `overloaded` is the least and the most channels that are.
+    """
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint
 
@@ -102,7 +126,7 @@ def _program(means: Means, overload: bool) -> dict[str, Any]:
         ([-sparse.diags(sizes) @ y_cell, kron(each_node, eye(cells)), None], 0, 0),
         ([-y_shared, x_shared, None], -1, 0),
         # One overloaded channel holds all the nodes that earn nothing: more than N of them.
-        ([y_overloaded, None, None], 0, int(overload)),
+        ([y_overloaded, None, None], *overloaded),
         ([-(levels + 1) * y_overloaded, None, sparse.csr_matrix(each_node)], 0, np.inf),
         ([-kron(each_node.T, y_overloaded), None, eye(nodes)], -1, 0),
     ]

@@ -1,21 +1,22 @@
 import itertools
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from node import assignment
 from node.assignment import best_assignment, total_rate
 
 
-def brute_force(means, overload=True):
+def brute_force(means):
     nodes, channels, max_sharing = means.shape
     best = 0.0
     for profile in itertools.product(range(channels), repeat=nodes):
         sharers = [profile.count(channel) for channel in profile]
-        if overload or max(sharers) <= max_sharing:
-            places = enumerate(zip(profile, sharers, strict=True))
-            best = max(best, sum(means[k, m, n - 1] for k, (m, n) in places if n <= max_sharing))
+        places = enumerate(zip(profile, sharers, strict=True))
+        best = max(best, sum(means[k, m, n - 1] for k, (m, n) in places if n <= max_sharing))
     return best
 
 
@@ -31,9 +32,10 @@ def systems(draw):
 
 @settings(max_examples=200)
 @given(systems(), st.booleans())
-def test_the_solver_agrees_with_brute_force(means, overload):
-    best = best_assignment(means, overload=overload)
-    assert best.rate == pytest.approx(brute_force(means, overload), abs=1e-8)
+def test_the_solver_agrees_with_brute_force(means, as_if_large):
+    with patch.object(assignment, "LARGE_CELLS", 0 if as_if_large else assignment.LARGE_CELLS):
+        best = best_assignment(means)
+    assert best.rate == pytest.approx(brute_force(means), abs=1e-8)
     assert best.rate == pytest.approx(total_rate(means, best.channels))
     assert best.exact
 
@@ -42,11 +44,17 @@ def test_overloading_one_channel_can_be_best():
     means = np.full((4, 2, 2), [0.5, 0.01])
     means[0, 0, 0] = 0.9
     assert best_assignment(means).channels == (0, 1, 1, 1)
-    assert best_assignment(means, overload=False).rate == pytest.approx(0.04)
 
 
-def test_a_search_cut_short_gives_an_assignment_and_a_true_bound():
-    means = np.random.default_rng(0).random((30, 20, 2)) / [1, 2]
+def test_a_large_network_is_overloaded_too_where_that_pays():
+    means = np.full((40, 20, 2), [0.5, 0.01])
+    best = best_assignment(means)
+    assert (best.rate, best.exact) == (pytest.approx(19 * 0.5), True)
+
+
+@pytest.mark.parametrize("channels", [15, 20], ids=["small", "large"])
+def test_a_search_cut_short_gives_an_assignment_and_a_true_bound(channels):
+    means = np.random.default_rng(0).random((30, channels, 2)) / [1, 2]
     hurried = best_assignment(means, time_limit_s=1e-9)
     assert not hurried.exact
     assert hurried.rate == total_rate(means, hurried.channels)
