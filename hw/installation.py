@@ -5,6 +5,7 @@ import importlib
 import importlib.metadata
 import importlib.util
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
@@ -42,6 +43,10 @@ def check_installation(plan: Plan) -> None:
 
 
 def gnuradio_version() -> str:
+    """Call this before anything else imports GNU Radio."""
+    # Its log would go to standard output, into any JSON. `gr.logging` is only there from 3.10.5.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
     if importlib.util.find_spec("gnuradio") is None:
         raise InputError(
             f"the air and usrp back ends need GNU Radio 3.10, which {sys.executable} cannot import "

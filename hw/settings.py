@@ -33,11 +33,11 @@ Gains = Annotated[
     Annotated[Decibels, Tag("0")]
     | Annotated[list[list[Decibels]], Tag("2")]
     | Annotated[list[list[list[Decibels]]], Tag("3")],
-    _by_depth("one number, [link][channel], or [transmitter][receiver][channel]"),
+    _by_depth("one number, [link][channel], or [link][receiving radio][channel]"),
 ]
 Delays = Annotated[
     Annotated[Nanoseconds, Tag("0")] | Annotated[list[list[Nanoseconds]], Tag("2")],
-    _by_depth("one number, or [transmitter][receiver]"),
+    _by_depth("one number, or [link][receiving radio]"),
 ]
 Receivers = Annotated[
     Annotated[Literal["own", "paired", "gateway"], Tag("0")] | Annotated[list[Index], Tag("1")],

@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +6,7 @@ from typer import Argument, Option
 from airslot.backends.radio import check_radio_id, radio_backend
 from airslot.commands._options import Json, KeyFolder, experiment_from
 from airslot.control.running import membership
-from airslot.display.text import printable
+from airslot.display.terminal import print_json, say
 from airslot.examples import load_example
 from hw.checkup import examine
 from hw.messages import radio_role
@@ -23,7 +22,11 @@ def command(
         int | None, Option("--id", metavar="K", help="Only this radio is on this host.")
     ] = None,
     backend: Annotated[
-        str | None, Option(metavar="air|usrp", help="Check for this back end, not the likeliest.")
+        str | None,
+        Option(
+            metavar="air|usrp",
+            help="What the nodes would send on. [default: usrp if FILE lists devices]",
+        ),
     ] = None,
     beacon: Annotated[
         str | None, Option(metavar="ENDPOINT", help="Compare clocks with this running beacon.")
@@ -44,9 +47,9 @@ def command(
     for finding in examine(plan, radios, experiment.settings.clock, joining):
         findings.append(finding)
         if not as_json:
-            print(printable(f"{finding.status:8}{finding.check:16}{finding.detail}"), flush=True)
+            say(f"{finding.status:8}{finding.check:16} {finding.detail}")
     failed = [finding.check for finding in findings if finding.status == "failed"]
     if as_json:
-        print(json.dumps({"ok": not failed, "checks": [each._asdict() for each in findings]}))
+        print_json({"ok": not failed, "checks": [each._asdict() for each in findings]})
     if failed:
         raise RunError(f"this host is not ready; mend what failed: {', '.join(failed)}")

@@ -29,7 +29,7 @@ def command(
     ] = PEER_ENDPOINT,
     peer: Annotated[
         list[str] | None,
-        Option(metavar="K=ENDPOINT", help="Radio K's --peer-listen. May be repeated."),
+        Option(metavar="K=ENDPOINT", help="Radio K's --peer-listen; repeat it for each."),
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="Captures go in DIR/captures.")] = Path(),
     keys: KeyFolder = None,

@@ -15,9 +15,6 @@ TX_TIME, RX_TIME = pmt.intern("tx_time"), pmt.intern("rx_time")
 _LENGTH = pmt.intern(LENGTH_TAG)
 _DONE = -1
 
-if hasattr(gr, "logging"):  # from 3.10.5 on
-    gr.logging().set_default_level(gr.log_levels.warn)  # it chatters on standard output
-
 
 def _time_tag(sample: int, rate_hz: int) -> Any:
     """Whole seconds and a fraction: one double would lose a sample at today's Unix time."""

@@ -91,19 +91,21 @@ def test_bursts_of_any_length_reach_the_device_whole_and_stamped_to_the_sample(t
     assert not bench.notes
 
 
-def test_doctor_reads_each_device_back_and_names_the_one_that_fails(tmp_path, airslot_process):
-    devices = [{"model": "x310", "subdevice": "0:0"}, {"model": "n210"}]
+def test_doctor_reads_each_device_back_and_names_those_that_fail(tmp_path, airslot_process):
+    devices = [{"model": "x310", "subdevice": "0:0"}, {"model": "n210"}, {"model": "b200"}]
     usrp = {"timing": "pps", "lock_timeout_s": 0.1, "devices": devices}
-    two = experiment(2, slot_ms=20, radio__usrp=usrp)
+    three = experiment(3, slot_ms=20, radio__usrp=usrp)
     beacon = f"ipc://{tmp_path}/b"
-    with on_stand_ins(two, [{}, {"no_ref_locked": 1}]) as (two, bench):
-        file = save(two, tmp_path)
+    faults = [{}, {"no_ref_locked": 1}, {"rate_error_hz": 5e4}]  # of the last, GNU Radio warns too
+    with on_stand_ins(three, faults) as (three, bench):
+        file = save(three, tmp_path)
         airslot_process("beacon", file, "--backend", "usrp", "--listen", beacon, "--out", tmp_path)
         command = isolated([*AIRSLOT, "doctor", file, "--beacon", beacon, "--json"])
         done = subprocess.run(command, capture_output=True, text=True)
     checks = {check["check"]: check for check in json.loads(done.stdout)["checks"]}
     assert done.returncode == 1
-    assert [name for name in checks if checks[name]["status"] == "failed"] == ["radio 1 device"]
+    failed = [name for name in checks if checks[name]["status"] == "failed"]
+    assert failed == ["radio 1 device", "radio 2 device"]
     assert "rx antenna RX2, rx subdevice 0:0" in checks["radio 0 device"]["detail"]
     assert "ref_locked" in checks["radio 0 locks"]["detail"]
     assert {"numpy", "UHD", "radio 0 clock", "beacon clock", "shortest slot"} < set(checks)
