@@ -99,8 +99,9 @@ def _rows(content: bytes, name: str) -> Iterator[tuple[int, list[str], bool]]:
 
 
 def _is_hop(cells: Sequence[str]) -> bool:
+    """Two of its four numbers will do: a damaged first row must not be skipped as a title."""
     numbers = map(number_in, cells[2:_FIRST_LEVEL])
-    return len(cells) > _FIRST_LEVEL and all(map(math.isfinite, numbers))
+    return len(cells) > _FIRST_LEVEL and sum(map(math.isfinite, numbers)) >= 2
 
 
 def _lacks_decimals(cell: str) -> bool:

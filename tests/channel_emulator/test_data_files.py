@@ -98,6 +98,12 @@ def test_a_cut_off_last_line_is_never_misread_in_silence(kind, caplog):
         assert re.search(rf"f, line {len(clean.splitlines())}: .*cut off", caplog.text)
 
 
+@pytest.mark.parametrize("damage", [", , ", ", n/a, ", ", #DIV/0!, "])
+def test_a_damaged_first_row_of_a_sweep_is_not_taken_for_a_title(damage):
+    with pytest.raises(InputError, match="f, line 1: low Hz, high Hz and bin width are"):
+        sweep(SWEEP.replace(", 10.00, ", damage, 1).encode())
+
+
 @pytest.mark.parametrize("kind", FORMATS)
 def test_decimal_commas_between_commas_are_refused(kind):
     read, clean, _ = FORMATS[kind]
