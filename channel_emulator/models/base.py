@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from channel_emulator.means_table import MeansTable
 from channel_emulator.model import ChannelModel, Context
@@ -23,6 +23,14 @@ class Channel(Table):
     miss_rate: float = Field(default=0.0, ge=0, lt=1)
     primary_users: list[PrimaryUser] = Field(default_factory=list, max_length=1024)
     changes: list[Change] = Field(default_factory=list, max_length=10_000)
+
+    @model_validator(mode="after")
+    def _sigma_is_used(self) -> "Channel":
+        if "sigma" in self.model_fields_set and "noise" not in self.model_fields_set:
+            raise ValueError(
+                'the default noise is uniform and has no sigma; add noise = "gaussian"'
+            )
+        return self
 
     def build(self, context: Context) -> ChannelModel:
         """Raises `InputError`, naming the key, where the keys and the network disagree."""

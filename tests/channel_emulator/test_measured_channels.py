@@ -68,6 +68,11 @@ def test_means_are_given_once(experiment_on):
         means_at(experiment_on(SURVEY, "table").with_changes({"channel.file": None}))
 
 
+def test_sigma_is_not_ignored_under_the_default_noise(experiment_on):
+    with pytest.raises(InputError, match=r'channel: .*add noise = "gaussian"'):
+        experiment_on(SURVEY, "table", channels=1, sigma=0.3)
+
+
 TRACE = """{"channels": [26], "node_count": 1}
 datetime,src,dst,channel,mean_rssi,pdr,tx_count
 2018-01-11 18:00:00,0,1,11.0,null,0.6,
