@@ -2,6 +2,8 @@ from typing import Annotated
 
 from typer import Argument
 
+from airslot.commands._options import Json
+from airslot.display.terminal import print_json
 from airslot.examples import example_names, example_path
 
 
@@ -9,11 +11,15 @@ def command(
     name: Annotated[
         str | None, Argument(metavar="NAME", help="The one to print. Without it, all are listed.")
     ] = None,
+    as_json: Json = False,
 ) -> None:
     """List the bundled experiments, or print one."""
-    if name is not None:
-        print(example_path(name).read_text(encoding="utf-8"), end="")
-        return
-    for each in example_names():
-        about = example_path(each).read_text(encoding="utf-8").partition("\n")[0]
-        print(f"{each:18}{about.removeprefix('# ')}")
+    names = example_names() if name is None else [name]
+    texts = {each: example_path(each).read_text(encoding="utf-8") for each in names}
+    if as_json:
+        print_json({"examples": texts})
+    elif name is not None:
+        print(texts[name], end="")
+    else:
+        for each, text in texts.items():
+            print(f"{each:18}{text.splitlines()[0].removeprefix('# ')}")

@@ -18,7 +18,9 @@ def command(
     sources: Annotated[
         list[Path], Argument(metavar="DIR", help="Each role's --out, or single journals.")
     ],
-    out: Annotated[Path, Option(metavar="DIR", help="The record's folder. It may be a DIR.")],
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The record's folder, which may be among those merged.")
+    ],
     backend: Annotated[
         str | None,
         Option(

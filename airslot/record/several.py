@@ -19,7 +19,7 @@ def open_records(folders: Folders) -> tuple[list[Record], Path]:
     for folder in folders:
         if Path(folder, "sweep.sqlite").exists():
             raise InputError(
-                f"{folder} holds a sweep, which keeps only its tables, runs and points; "
+                f"{folder}: it holds a sweep, which keeps no records, only its two tables; "
                 "for a record of one point, use `airslot simulate --out`"
             )
         record = open_record(folder)

@@ -32,7 +32,8 @@ def trial_figure(trial: Trial) -> Figure:
         if policy.rate.low is not None and policy.rate.high is not None:
             means.vlines(index, policy.rate.low, policy.rate.high, style.colour(index))
         legend.append((Line2D([], [], **look), trial.labels[index]))
-    blocks.set(xlabel="Block", ylabel="Throughput (reward/slot)", ylim=(0, None))
+    top = 1.08 * max(blocks.dataLim.y1, means.dataLim.y1) or 1.0
+    blocks.set(xlabel="Block", ylabel="Throughput (reward/slot)", ylim=(0, top))
     style.index_axis(blocks.xaxis, len(trial.order))
     means.set(xlabel="Policy", xticks=[], xlim=(-0.7, len(trial.policies) - 0.3))
     for panel in (blocks, means):

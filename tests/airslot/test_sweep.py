@@ -10,6 +10,7 @@ import subprocess
 import sys
 from contextlib import closing, suppress
 from dataclasses import asdict
+from pathlib import Path
 
 import psutil
 import pytest
@@ -190,6 +191,13 @@ def test_finished_runs_are_reused_until_a_file_they_rest_on_changes(local, tmp_p
             file.write("\n")
         keys.add(check_grid(load_grid(folder / "grid.toml"), lambda *_: None)[0].key)
     assert len(keys) == 4
+
+
+@pytest.mark.parametrize("edited", ["scoring/history.py", "policies/random.py"])
+def test_an_edit_to_airslots_own_code_makes_it_another_version(monkeypatch, edited):
+    before, read = code_version(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(edited))
+    assert code_version.__wrapped__() != before
 
 
 def test_a_worker_forgets_each_parcel_and_refuses_another_version(tmp_path, monkeypatch):

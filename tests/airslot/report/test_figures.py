@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgba_array
 
+from airslot import open_record, simulate
+from airslot.field.trial import plan_trial, read_trial
 from airslot.report import style
 from airslot.report.cells import cells_of
 from airslot.report.shares import channel_shares
+from airslot.report.trial import trial_figure
 from airslot.scoring.curves import digest
 from airslot.simulation import simulate_history
-from tests.support import experiment, generated
+from tests.support import experiment, generated, two_links
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
 VISION = {
@@ -65,6 +68,13 @@ def test_without_noise_the_learned_means_are_the_true_ones(run):
     table = model.regime_at(0)[0].means[cells.node, cells.channel, cells.sharers - 1]
     assert cells.learned[steady] == pytest.approx(table[steady])
     assert (cells.learned[~steady] < table[~steady]).any()
+
+
+def test_the_best_policy_of_a_trial_stays_clear_of_the_top(tmp_path):
+    tables = two_links(slots=50, policy={"name": "fixed"}, compare=[{"name": "fixed"}])
+    simulate(plan_trial(experiment(tables, channel__noise="none"), 2), out=tmp_path)
+    figure = trial_figure(read_trial(open_record(tmp_path)))
+    assert figure.axes[0].get_ylim()[1] > 1.06 * 1.7
 
 
 def closest_pair(colours, vision):
