@@ -17,6 +17,7 @@ class MeansTable:
         self._lists = means.tolist()
 
     def rates(self, profile: Sequence[int]) -> list[float]:
+        # A channel's level is its sharers - 1. Silence is given the level of an overload.
         level, levels = [-1] * (self._channels + 1), self._max_sharing
         for channel in profile:
             level[channel] += 1

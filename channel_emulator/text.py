@@ -50,17 +50,17 @@ def numbered_lines(content: bytes, name: str) -> Iterator[tuple[int, str]]:
         content = _unpacked(content, name)
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(
-            f"{name} holds more than the limit of {MAX_TEXT_BYTES >> 20} MB of text; use a part"
+            f"{name}: its text passes the limit of {MAX_TEXT_BYTES >> 20} MB; use a part of it"
         )
     encoding = _encoding_of(content, name)
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_LINES:
-        raise InputError(f"{name} has more than the limit of {MAX_LINES:,} lines; use a part")
+        raise InputError(f"{name}: it passes the limit of {MAX_LINES:,} lines; use a part of it")
     text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
     for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARACTERS), ""), start=1):
         if len(line) == MAX_LINE_CHARACTERS:
             raise InputError(
                 f"{name}, line {number}: longer than the limit of {MAX_LINE_CHARACTERS >> 20} MB; "
-                "is this the right file?"
+                "check that this is the right file"
             )
         yield number, line
 
@@ -71,13 +71,13 @@ def _encoding_of(content: bytes, name: str) -> str:
             return encoding
     for start, kind in _NOT_TEXT.items():
         if content.startswith(start):
-            raise InputError(f"{name} is {kind}; save it as plain text")
+            raise InputError(f"{name}: this is {kind}; save it as plain text")
     # Without a mark, UTF-16 still shows: ASCII leaves every other byte zero.
     even, odd = content[:256:2].count(0), content[1:256:2].count(0)
     if abs(even - odd) > len(content[:256]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     if even or odd:
-        raise InputError(f"{name} is binary; save it as plain text")
+        raise InputError(f"{name}: this is binary; save it as plain text")
     return "utf-8-sig"
 
 

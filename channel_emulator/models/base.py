@@ -63,7 +63,8 @@ class DrawnChannel(Channel):
 
     def seed_for(self, context: Context) -> int:
         seed = context.experiment_seed if self.system_seed is None else self.system_seed
-        return seed + context.run_seed - context.experiment_seed if self.redraw else seed
+        run = context.run_seed - context.experiment_seed
+        return seed + run if self.redraw else seed
 
 
 def taking_turns(alone: NDArray[np.float64], max_sharing: int) -> MeansTable:

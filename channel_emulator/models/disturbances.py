@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from channel_emulator.means_table import MeansTable
 from channel_emulator.model import FOREVER, ChannelModel, Context, Regime, Steady
-from channel_emulator.models.keys import Index, Means, Ratio, check_indices, table_from
+from channel_emulator.models.shapes import Index, Means, Ratio, check_indices, table_from
 from channel_emulator.pairwise import Pairwise
 from node.contract.network import Network, stream_seed
 from node.validation import Table
@@ -32,7 +32,7 @@ class PrimaryUser(_Interferer):
     channel: Index
     on_slots: Slots
     off_slots: Slots
-    periodic: bool = False  # exactly those lengths, off first; otherwise they are geometric means
+    periodic: bool = False  # exactly those lengths, off first; else geometric, with those means
 
 
 class Change(_Interferer):

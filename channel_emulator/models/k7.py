@@ -7,7 +7,7 @@ from pydantic import Field
 
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel, taking_turns
-from channel_emulator.models.keys import check_length
+from channel_emulator.models.shapes import check_length
 from channel_emulator.readers.k7 import Link, Trace, mote_id, read_trace
 from node.contract.network import Network
 from node.errors import InputError
@@ -20,13 +20,13 @@ class K7Channel(Channel):
     file: str
     links: list[Annotated[list[int | str], Field(min_length=2, max_length=2)]]
     trace_channels: list[int] | None = None  # by default the lowest in the trace
-    omitted: Literal["lost", "ignored"] = "lost"  # a round that only other receivers report
+    omitted_rounds: Literal["lost", "ignored"] = "lost"  # those that only other receivers report
 
     def undisturbed(self, context: Context) -> ChannelModel:
         network = context.network
         check_length("channel.links", self.links, network, "nodes", "give one [src, dst] a node")
         trace = read_trace(context.read_file("channel.file", self.file), self.file)
-        channels, lost = self._channels(trace, network), self.omitted == "lost"
+        channels, lost = self._channels(trace, network), self.omitted_rounds == "lost"
         links = [self._link(trace, node) for node in range(network.nodes)]
         alone = [
             [trace.delivery(link, channel, omitted_are_lost=lost) for channel in channels]
@@ -45,9 +45,9 @@ class K7Channel(Channel):
         return source, receiver
 
     def _channels(self, trace: Trace, network: Network) -> list[int]:
-        known = f"{self.file} has channels {_listed(list(map(str, trace.channels)))}"
         if not trace.channels:  # every row stands for all channels
             return list(range(network.channels))
+        known = f"{self.file} has channels {_listed(list(map(str, trace.channels)))}"
         if self.trace_channels is None:
             if len(trace.channels) < network.channels:
                 raise InputError(f"network.channels: {known}; use at most {len(trace.channels)}")

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import DrawnChannel
-from channel_emulator.models.keys import Decibels, check_length, one_each
+from channel_emulator.models.shapes import Decibels, check_length, one_each
 from channel_emulator.pairwise import MAX_GROUPS, Pairwise, count_groups
 from node.contract.network import Network, stream_seed
 from node.errors import InputError
@@ -24,9 +24,9 @@ Position = Annotated[
 
 class SinrChannel(DrawnChannel):
     model: Literal["sinr"]
-    transmitters_m: list[Position] | None = None  # by default drawn in a square of side area_m
+    transmitters_m: list[Position] | None = None  # by default drawn in a square
     receivers_m: list[Position] | None = None  # by default drawn around their transmitters
-    area_m: float = Field(default=60.0, gt=0, le=1e7)
+    area_side_m: float = Field(default=60.0, gt=0, le=1e7)
     link_m: float = Field(default=25.0, gt=0, le=1e7)  # drawn links are half this to this long
     power_dbm: Decibels | list[Decibels] = 0.0
     noise_dbm: Decibels | list[Decibels] = -90.0
@@ -41,12 +41,15 @@ class SinrChannel(DrawnChannel):
         if count_groups(network.nodes, network.max_sharing) * network.channels > MAX_GROUPS:
             raise InputError(
                 "network.max_sharing: the optimum of sinr weighs every group of sharers on every "
-                f"channel, and here they pass the limit of {MAX_GROUPS:,}; lower it, or nodes"
+                f"channel, and here they pass the limit of {MAX_GROUPS:,}; "
+                "lower max_sharing or nodes"
             )
+        if self.transmitters_m is None and self.receivers_m is not None:
+            raise InputError("channel.transmitters_m: missing; add it, or remove receivers_m")
         received_dbm = self._received_dbm(network, self.seed_for(context))
         noise_dbm = np.array(one_each("channel.noise_dbm", self.noise_dbm, network, "channels"))
         own = np.arange(network.nodes)
-        bearable_dbm = received_dbm[own, own] - self.threshold_db
+        bearable_dbm = received_dbm[own, own] - self.threshold_db  # S / T, by [node][channel]
         alone = np.exp(-_ratio(noise_dbm - bearable_dbm))
         kept = 1 / (1 + _ratio(received_dbm - bearable_dbm[:, None, :]))
         kept[own, own] = 1
@@ -55,11 +58,9 @@ class SinrChannel(DrawnChannel):
     def _received_dbm(self, network: Network, seed: int) -> NDArray[np.float64]:
         """Mean power by [receiver][transmitter][channel]."""
         rng, nodes = np.random.default_rng(stream_seed(seed, "system")), network.nodes
-        drawn = self.area_m * rng.random((nodes, 2))
+        drawn = self.area_side_m * rng.random((nodes, 2))
         angle, length = 2 * np.pi * rng.random(nodes), self.link_m * rng.uniform(0.5, 1, nodes)
         offsets = length[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-        if self.transmitters_m is None and self.receivers_m is not None:
-            raise InputError("channel.transmitters_m: missing; add it, or remove receivers_m")
         senders = _positions("channel.transmitters_m", self.transmitters_m, drawn, network)
         receivers = _positions("channel.receivers_m", self.receivers_m, senders + offsets, network)
         distance_m = np.maximum(1, np.linalg.norm(receivers[:, None] - senders, axis=2))

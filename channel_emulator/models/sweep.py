@@ -8,7 +8,7 @@ from pydantic import Field
 
 from channel_emulator.model import FOREVER, ChannelModel, Context, Regime
 from channel_emulator.models.base import Channel, taking_turns
-from channel_emulator.models.keys import Decibels, check_length, one_each
+from channel_emulator.models.shapes import Decibels, check_length, one_each
 from channel_emulator.readers.sweep import read_levels
 
 _FLOOR_PERCENTILE = 10
@@ -25,7 +25,9 @@ class SweepChannel(Channel):
 
     def undisturbed(self, context: Context) -> ChannelModel:
         network, half_hz = context.network, self.bandwidth_hz / 2
-        check_length("channel.centers_hz", self.centers_hz, network, "channels", "give one each")
+        check_length(
+            "channel.centers_hz", self.centers_hz, network, "channels", "give one for each"
+        )
         margins_db = one_each("channel.margin_db", self.margin_db, network, "nodes")
         bands = tuple((center - half_hz, center + half_hz) for center in self.centers_hz)
         levels_db = read_levels(context.read_file("channel.file", self.file), self.file, bands)

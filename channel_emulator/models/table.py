@@ -4,7 +4,7 @@ from typing import Literal
 
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel
-from channel_emulator.models.keys import Means, table_from
+from channel_emulator.models.shapes import Means, table_from
 
 
 class TableChannel(Channel):

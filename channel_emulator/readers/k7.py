@@ -7,7 +7,7 @@ from collections import defaultdict
 from functools import lru_cache
 from statistics import fmean
 
-from channel_emulator.readers.cells import BadLine, named_rows, number_in, shown
+from channel_emulator.readers.rows import BadLine, named_rows, number_in, shown
 from node.errors import InputError
 
 COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
@@ -69,18 +69,22 @@ def read_trace(content: bytes, name: str) -> Trace:
                 continue
             raise BadLine(name, line, f"pdr is {shown(pdr)}; write a ratio from 0 to 1")
         if not _time(time):
-            raise BadLine(name, line, "datetime is empty; rounds are told apart by their time")
+            raise BadLine(name, line, "datetime is empty; give the time of its round")
+        if not all(link):
+            continue
         try:
-            if all(link):
-                links[link][_channel(channel)].add((_time(time), ratio))
+            number = _channel(channel)
         except ValueError:
             problem = f"channel is {shown(channel)}; write one number, or nothing for all channels"
             raise BadLine(name, line, problem) from None
+        links[link][number].add((_time(time), ratio))
     if not links:
-        raise InputError(f"{name}: no row has a src, a dst and a pdr; is this the right file?")
+        raise InputError(f"{name}: no row has a src, a dst and a pdr; name a trace that has some")
     trace = Trace(dict(links))
     if len(trace.channels) > MAX_TRACE_CHANNELS:
-        raise InputError(f"{name} has more than the limit of {MAX_TRACE_CHANNELS} channels")
+        raise InputError(
+            f"{name}: it passes the limit of {MAX_TRACE_CHANNELS:,} channels; use a part of it"
+        )
     return trace
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.readers.cells import BadLine, named_rows, number_in, shown
+from channel_emulator.readers.rows import BadLine, named_rows, number_in, shown
 from node.contract.network import Network
 from node.errors import InputError
 

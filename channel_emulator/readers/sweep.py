@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.readers.cells import (
+from channel_emulator.readers.rows import (
     MAX_TITLE_LINES,
     SEPARATORS,
     BadLine,
@@ -20,7 +20,7 @@ from channel_emulator.readers.cells import (
     number_in,
     shown,
     split,
-    warn,
+    warn_cut_off,
 )
 from node.errors import InputError
 
@@ -28,6 +28,7 @@ MAX_LEVELS = 1 << 24  # sweeps times channels
 _FIRST_LEVEL = 6
 _LARGEST_DB = 500
 _LEAST_COVERED = 0.9  # of a channel's width; cropped hops leave slivers between them
+_LEAST_MEASURED = 0.6  # of the sweeps; with fewer, the rows are likely out of order
 _UNMEASURED = ("nan", "inf", "1.#")  # the last is how Windows prints the other two
 
 Band = tuple[float, float]  # low and high, in Hz
@@ -55,18 +56,18 @@ def read_levels(content: bytes, name: str, bands: tuple[Band, ...]) -> NDArray[n
                     f"{len(cells)} cells, but this hop's first row has {hop.cells}; "
                     "complete the row or remove it"
                 )
-            if unended and ("." in cells[-2] or "," in cells[-2]) and _lacks_decimals(cells[-1]):
-                raise ValueError
+            if unended and _last_level_is_cut(cells):
+                raise ValueError("its last level is cut off")
             powers = [_power(cells, first, widths) for _, first, widths in hop.parts]
         except ValueError as error:
             if not unended:
                 raise BadLine(name, line, str(error)) from None
-            warn(name, line, "the last line is cut off, and is left out")
+            warn_cut_off(name, line)
             break
         hops[span] = hop
         if hop.parts and span in seen:
             if len(sweeps) * len(bands) >= MAX_LEVELS:
-                problem = f"sweeps times channels pass the limit of {MAX_LEVELS:,}; use a part"
+                problem = f"sweeps times channels pass the limit of {MAX_LEVELS:,}; end it here"
                 raise BadLine(name, line, problem)
             sweeps.append(np.zeros((2, len(bands))))
             seen.clear()
@@ -88,12 +89,13 @@ def _rows(content: bytes, name: str) -> Iterator[tuple[int, list[str], bool]]:
             f"{name}, line 1: this is not a sweep; a row must hold date, time, low Hz, high Hz, "
             "bin width, sample count and levels in dB, as rtl_power writes them"
         )
+    separator = fitting[0]
     for number, line in chain([first], lines):
-        cells, unended = split(line.rstrip(f"{fitting[0]} \n"), fitting[0]), line[-1] != "\n"
+        cells, unended = split(line.rstrip(f"{separator} \n"), separator), line[-1] != "\n"
         if len(cells) > _FIRST_LEVEL:
             yield number, cells, unended
         elif unended:
-            warn(name, number, "the last line is cut off, and is left out")
+            warn_cut_off(name, number)
         else:
             raise BadLine(name, number, "this row has no levels; complete it or remove it")
 
@@ -104,9 +106,10 @@ def _is_hop(cells: Sequence[str]) -> bool:
     return len(cells) > _FIRST_LEVEL and sum(map(math.isfinite, numbers)) >= 2
 
 
-def _lacks_decimals(cell: str) -> bool:
-    """The three tools write at least two."""
-    return len(cell.strip().replace(",", ".").partition(".")[2]) < 2
+def _last_level_is_cut(cells: Sequence[str]) -> bool:
+    """The three tools write at least two decimals."""
+    before, last = (cell.strip().replace(",", ".") for cell in cells[-2:])
+    return "." in before and len(last.partition(".")[2]) < 2
 
 
 def _place(cells: Sequence[str], bands: Sequence[Band]) -> _Hop:
@@ -119,6 +122,7 @@ def _place(cells: Sequence[str], bands: Sequence[Band]) -> _Hop:
     bins, stated = len(cells) - _FIRST_LEVEL, (high_hz - low_hz) / width_hz
     if bins > max(1, stated + 0.5) and cells[-1].strip() == cells[-2].strip():
         bins -= 1  # rtl_power writes its last level twice
+    # The stated width is rounded to 0.01 Hz, so the count that it gives is not exact.
     if not -0.5 - stated * 0.005 / width_hz <= bins - stated <= 2 + stated / 100:
         raise ValueError(
             f"{bins} levels, but its frequencies and bin width make {stated:.0f}; complete the "
@@ -170,7 +174,7 @@ def _levels_db(
     for channel, band in enumerate(bands):
         power, width_hz = sweeps[:, :, channel].T
         measured = np.flatnonzero(width_hz >= _LEAST_COVERED * width_hz.max())
-        if not width_hz.any() or len(measured) < 0.6 * (len(sweeps) - 1):
+        if not width_hz.any() or len(measured) < _LEAST_MEASURED * (len(sweeps) - 1):
             raise InputError(
                 f"{name}: {_mhz(band)} is not measured in many of the sweeps; "
                 "use one capture, with its rows in the order they were written"

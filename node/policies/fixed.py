@@ -11,7 +11,7 @@ def _check(setting: Setting) -> None:
         return
     if len(channels) != setting.nodes or not all(-1 <= c < setting.channels for c in channels):
         raise InputError(
-            f"policy.channels: give {setting.nodes} channels, one a node, "
+            f"policy.channels: {channels!s:.60} will not do; give {setting.nodes}, one a node, "
             f"each from 0 to {setting.channels - 1}, or -1 for silence"
         )
 

@@ -91,7 +91,7 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
     ("keys", "alone"),
     [
         ({"links": [[0, 1], [0, 2]]}, [[0.8, 0.3], [0.25, 0]]),
-        ({"links": [[0, 1], [0, 2]], "omitted": "ignored"}, [[0.8, 0.3], [0.5, 0]]),
+        ({"links": [[0, 1], [0, 2]], "omitted_rounds": "ignored"}, [[0.8, 0.3], [0.5, 0]]),
         ({"links": [[0, 1], [3, "aa-01"]], "trace_channels": [12, 11]}, [[0.3, 0.8], [0.2, 0.7]]),
     ],
 )

@@ -11,7 +11,7 @@ def test_fixed_stays_where_it_is_told():
 
 
 def test_fixed_refuses_a_channel_that_does_not_exist():
-    with pytest.raises(InputError, match=r"policy\.channels: give 2 channels"):
+    with pytest.raises(InputError, match=r"policy\.channels: \[0, 2\] will not do; give 2,"):
         simulate(experiment(two_links(policy={"name": "fixed", "channels": [0, 2]})))
 
 

@@ -114,7 +114,6 @@ def share_on_optimum(epsilon, ceiling, plays=120_000):
 @pytest.mark.parametrize("ceiling", [lambda own: 1.0, np.max], ids=["one", "u_max"])
 def test_matching_concentrates_on_the_optimum_as_epsilon_falls(ceiling):
     shares = [share_on_optimum(epsilon, ceiling) for epsilon in (0.5, 0.15, 0.02)]
-    print(shares)
     assert shares[0] + 0.1 < shares[1] < shares[2] - 0.1
     assert shares[2] > 0.75
 

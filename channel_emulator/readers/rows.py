@@ -12,7 +12,7 @@ from node.errors import InputError
 
 SEPARATORS = ";\t|,"  # the comma last, since it may be the decimal mark
 MAX_TITLE_LINES = 100
-MAX_COLUMNS = 1 << 14
+_MAX_COLUMNS = 1 << 14
 
 _BLANK = re.compile(r'[\s,;|"\0\x1a\ufeff]*(#|```|$)')
 _log = logging.getLogger(__name__)
@@ -54,8 +54,8 @@ def shown(cell: str) -> str:
     return repr(cell.strip()[:40]) if cell.strip() else "empty"
 
 
-def warn(name: str, line: int, problem: str) -> None:
-    _log.warning("%s, line %d: %s", name, line, problem)
+def warn_cut_off(name: str, line: int) -> None:
+    _log.warning("%s, line %d: the last line is cut off, and is left out", name, line)
 
 
 def named_rows(
@@ -71,7 +71,7 @@ def named_rows(
         unended = not line.endswith("\n")
         if len(cells) <= last:
             if unended:
-                warn(name, number, "the last line is cut off, and is left out")
+                warn_cut_off(name, number)
                 return
             raise BadLine(
                 name,
@@ -90,7 +90,7 @@ def named_rows(
             continue
         if unended and len(cells) == last + 1:
             problem = f"no line end follows {shown(cells[last])}; check that it is not cut off"
-            warn(name, number, problem)
+            _log.warning("%s, line %d: %s", name, number, problem)
         yield number, [cells[place] for place in places]
 
 
@@ -100,7 +100,7 @@ def _find_header(
     nearest, lacking = 1, list(columns)
     for number, line in islice(lines, MAX_TITLE_LINES):
         for separator in SEPARATORS:
-            if line.count(separator) > MAX_COLUMNS:
+            if line.count(separator) > _MAX_COLUMNS:
                 continue
             header = [cell.strip().lower() for cell in split(line, separator)]
             absent = [column for column in columns if column not in header]

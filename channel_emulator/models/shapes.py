@@ -1,4 +1,4 @@
-"""Keys whose shape must agree with the network's."""
+"""Types of keys, and checks that their shapes agree with `[network]`."""
 
 from collections.abc import Iterable, Sized
 from typing import Annotated
