@@ -2,7 +2,7 @@
 # Installs Debian's or Ubuntu's GNU Radio, and this checkout of airslot in an environment that
 # imports it. Running it again only does what is still missing.
 #
-#   deploy/setup-radio.sh VENV_DIR [EXTRAS]      EXTRAS: such as capture, all, or dev (editable)
+#   deploy/setup-radio.sh VENV_DIR [EXTRAS]      EXTRAS: such as capture,report; or dev (editable)
 set -eu
 
 fail() {
