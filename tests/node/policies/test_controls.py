@@ -18,3 +18,8 @@ def test_fixed_refuses_a_channel_that_does_not_exist():
 def test_random_earns_the_average_over_all_profiles():
     (run,) = simulate(experiment(two_links(policy={"name": "random"}))).runs
     assert run.total_reward / 5000 == pytest.approx((1.7 + 1.1 + 0.7 + 0.6) / 4, abs=0.03)
+
+
+def test_a_dwell_too_long_to_play_is_refused_before_the_run():
+    with pytest.raises(InputError, match=r"policy\.dwell_slots"):
+        simulate(experiment(two_links(policy={"name": "random", "dwell_slots": 10**15})))
