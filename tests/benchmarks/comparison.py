@@ -12,6 +12,7 @@ from statistics import fmean
 
 import airslot
 from airslot.scoring.intervals import mean_interval
+from tests.benchmarks._markdown import head, row
 
 PAGE = Path(__file__).parents[2] / "docs" / "policies.md"
 MARKED = re.compile(r"(?s)(?<=<!-- comparison -->\n).*(?=<!-- end of comparison -->)")
@@ -80,26 +81,26 @@ def shown(values):
 
 
 def table(results):
-    rows = [["Policy", *results], ["---", *["--:"] * len(results)]]
+    yield head("Policy", *results)
     for name in POLICIES:
         cells = []
         for regrets in results.values():
             best = min((p for p in regrets if p != REFERENCE), key=lambda p: fmean(regrets[p]))
             cell = shown(regrets[name]) if name in regrets else "K > M"
             cells.append(f"**{cell}**" if name == best else cell)
-        rows.append([f"`{name}`", *cells])
-    return [f"| {' | '.join(row)} |" for row in rows]
+        yield row(f"`{name}`", *cells)
 
 
 def losses(results):
-    """Each decentralised policy with a lower mean regret than the recommended one."""
+    """The decentralised policies with a lower mean regret than the recommended one."""
     for kind, regrets in results.items():
+        winners = []
         for name in regrets:
             saved = [a - b for a, b in zip(regrets[RECOMMENDED], regrets[name], strict=True)]
-            mean, low, _ = mean_interval(saved)
-            if name != REFERENCE and mean > 0:
-                clear = "yes" if low > 0 else "no"
-                yield f"| {kind} | `{name}` | {shown(saved)} | {clear} |"
+            if name != REFERENCE and fmean(saved) > 0:
+                winners.append(f"`{name}` by {shown(saved)}")
+        if winners:
+            yield row(kind, "; ".join(winners))
 
 
 def main():
@@ -122,10 +123,8 @@ def main():
         "",
         *table(results),
         "",
-        f"Where `{RECOMMENDED}` loses:",
-        "",
-        "| System | To | By | Beyond the interval |",
-        "|---|---|--:|---|",
+        f"| System | `{RECOMMENDED}` loses to (the mean difference, run by run) |",
+        "|---|---|",
         *losses(results),
     ]
     print(text := "\n".join(lines))

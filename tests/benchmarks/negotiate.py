@@ -14,9 +14,11 @@ from airslot import Experiment
 from airslot.scoring.regret import regret_of
 from airslot.scoring.summary import summarise
 from airslot.simulation import simulate_history
+from tests.benchmarks._markdown import head, row
 from tests.benchmarks.comparison import BEACON, PAPER, bernoulli, system
 
 WINDOW_SLOTS = 3000
+PHASES = ("explore", "signal", "exploit")
 GRENOBLE_LINKS = [[0, 42], [1, 46], [2, 3], [3, 4], [5, 11], [6, 33]]
 BASELINES = ["selfish-klucb", "selfish-ucb", "game-of-thrones", "musical-chairs", "mctopm-klucb"]
 
@@ -31,21 +33,6 @@ def runs_of(tables, seeds, policy="negotiate"):
         summarise(simulate_history(experiment, seed), experiment.model(seed), seed)
         for seed in seeds
     ]
-
-
-def row(*cells):
-    print(
-        "|",
-        " | ".join(f"{c:,.0f}" if isinstance(c, float) else str(c) for c in cells),
-        "|",
-        flush=True,
-    )
-
-
-def head(*cells):
-    print()
-    row(*cells)
-    row("---", *["--:"] * (len(cells) - 1))
 
 
 def worst_window(history, model):
@@ -63,15 +50,13 @@ def worst_window(history, model):
 
 
 def paper(seeds, _):
-    head("System", "Runs", "Median regret", "Largest", "End within 0.01", "Explore", "Signal",
-         "Exploit", "Worst window, median", "CPU a run")  # fmt: skip
+    outcome = "Median regret", "Largest", "End within 0.01"
+    yield head(
+        "System", "Runs", *outcome, *map(str.title, PHASES), "Worst window, median", "CPU a run"
+    )
     for name, channels, slots in (("6x6", 6, 12_431_290), ("6x3", 3, 20_740_000)):
-        experiment, runs, windows, cpu_s = (
-            experiment_of(system(6, channels, 2, slots, **PAPER)),
-            [],
-            [],
-            0,
-        )
+        experiment = experiment_of(system(6, channels, 2, slots, **PAPER))
+        runs, windows, cpu_s = [], [], 0
         for seed in seeds(50):
             start_s = time.process_time()
             history, model = simulate_history(experiment, seed), experiment.model(seed)
@@ -79,13 +64,10 @@ def paper(seeds, _):
             cpu_s += time.process_time() - start_s
             windows.append(worst_window(history, model))
         regrets = [run.regret for run in runs]
-        phases = [
-            median(run.regret_by_phase[phase] for run in runs)
-            for phase in ("explore", "signal", "exploit")
-        ]
-        close = sum(run.final_gap <= 0.01 for run in runs)
-        row(name, len(runs), median(regrets), max(regrets), close, *phases,
-            f"{median(windows):.1%}", f"{cpu_s / len(runs):.1f} s")  # fmt: skip
+        outcome = median(regrets), max(regrets), sum(run.final_gap <= 0.01 for run in runs)
+        phases = [median(run.regret_by_phase[phase] for run in runs) for phase in PHASES]
+        window, cpu = f"{median(windows):.1%}", f"{cpu_s / len(runs):.1f} s"
+        yield row(name, len(runs), *outcome, *phases, window, cpu)
 
 
 def field(seeds, trace):
@@ -102,12 +84,12 @@ def field(seeds, trace):
         k7 = {"model": "k7", "file": str(trace.absolute()), "links": GRENOBLE_LINKS}
         systems["Trace, 6x16"] = system(6, 16, 2, 100_000, **k7)
         systems["Trace, 6x4, Bernoulli"] = system(6, 4, 2, 1_000_000, **k7, noise="bernoulli")
-    head("System", "Slots", "Runs", "End within 2%", "Median regret", "Largest")
+    yield head("System", "Slots", "Runs", "End within 2%", "Median regret", "Largest")
     for name, tables in systems.items():
         runs = runs_of(tables, seeds(10))
         regrets = [run.regret for run in runs]
         close = sum(run.final_gap <= 0.02 * final_optimum(tables, run) for run in runs)
-        row(name, float(tables["slots"]), len(runs), close, median(regrets), max(regrets))
+        yield row(name, float(tables["slots"]), len(runs), close, median(regrets), max(regrets))
 
 
 def final_optimum(tables, run):
@@ -117,19 +99,20 @@ def final_optimum(tables, run):
 
 def sinr(seeds, _):
     policies = ["negotiate", *BASELINES]
-    head("Mean regret in 50,000 slots", *(f"`{policy}`" for policy in policies))
+    yield head("Mean regret in 50,000 slots", *(f"`{policy}`" for policy in policies))
     for channels, sharing in ((3, 2), (3, 3), (4, 6)):
         tables = system(6, channels, sharing, 50_000, model="sinr", redraw=True)
         means = [fmean(r.regret for r in runs_of(tables, seeds(10), p)) for p in policies]
-        row(f"6x{channels}, N={sharing}", *means)
+        yield row(f"6x{channels}, N={sharing}", *means)
 
 
 def scale(seeds, _):
-    head("System", "Slots", "Regret", "Final gap", "Optimal rate", "CPU")
+    yield head("System", "Slots", "Regret", "Final gap", "Optimal rate", "CPU")
     start_s = time.process_time()
     (run,) = runs_of(system(128, 64, 2, 300_000, **PAPER), seeds(1)[:1])
-    row("128x64", float(run.slots), run.regret, f"{run.final_gap:.2f}", f"{run.optimal_rate:.1f}",
-        f"{time.process_time() - start_s:.0f} s")  # fmt: skip
+    cpu = f"{time.process_time() - start_s:.0f} s"
+    gap, optimum = f"{run.final_gap:.2f}", f"{run.optimal_rate:.1f}"
+    yield row("128x64", float(run.slots), run.regret, gap, optimum, cpu)
 
 
 def main():
@@ -145,7 +128,9 @@ def main():
         return range(options.seed, options.seed + (options.runs or runs))
 
     for name in options.only:
-        tables[name](seeds, options.trace)
+        for line in tables[name](seeds, options.trace):
+            print(line, flush=True)
+        print()
 
 
 if __name__ == "__main__":
