@@ -48,7 +48,7 @@ def journal_path(folder: Path, node: int) -> Path:
 class JournalReader:
     """Reads whole entries, as far as they go. Call `entries` again to follow a growing journal."""
 
-    _check_entry = TypeAdapter[Entry](Annotated[Entry, Field(union_mode="left_to_right")])
+    _check = TypeAdapter[Entry](Annotated[Entry, Field(union_mode="left_to_right")]).validator
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -62,7 +62,7 @@ class JournalReader:
                 if self.header is None:
                     self.header = self._header(value)
                 else:
-                    yield self._check_entry.validate_python(value)
+                    yield self._check.validate_python(value)
             except (ValueError, TypeError, LookupError) as error:
                 raise InputError(
                     f"{self.path} has an entry at byte {self.offset} that airslot did not write; "
@@ -139,8 +139,8 @@ class JournalWriter:
 
     def _write(self, data: bytes) -> None:
         try:
-            while data:
-                data = data[self._file.write(data) :]
+            while (written := self._file.write(data)) < len(data):
+                data = data[written:]
         except OSError as error:
             raise RunError(
                 f"cannot write {self._path} ({error.strerror}); make room, then start it again"

@@ -30,16 +30,19 @@ class Ledger:
 
         Those before `first_slot` went by before this back end started.
         """
-        owed = self.owed = [span for span in self.owed if span[0] >= start]
+        owed, queue = self.owed, self.queue
+        while owed and owed[0][0] < start:
+            del owed[0]
         if start != (owed[0][0] if owed else self._open[0] if self._open else self.slot):
             # One side restarted and lost something, or the node wrote off slots by its own clock.
-            self.queue.clear()
+            queue.clear()
             owed.clear()
             self.slot, self._open = start, None
-        queue = self.queue
         known = queue[-1][0] if queue else self.slot
         for channel, slots in dwells:
-            start = min(start + slots, self.end)
+            start += slots
+            if start > self.end:
+                start = self.end
             if known < open_slot:
                 for limit, reason in ((first_slot, "restart"), (open_slot, "late")):
                     if known < min(start, limit):
@@ -74,7 +77,7 @@ class Ledger:
             elif self.slot < start:
                 self._add(min(end, start), channel, NOTHING, "backend-late")
             elif self.slot < stop:
-                self._add(min(end, stop), channel, tally, missed)
+                self._add(end if end < stop else stop, channel, tally, missed)
             else:
                 return
             if self.slot == end:
@@ -103,7 +106,9 @@ class Ledger:
         if channel is None:
             tally, missed = NOTHING, None  # silence needs no back end, so it cannot be missed
         span = self._open
-        if span is not None and span[2] == missed:
+        if span is None:
+            self._open = (self.slot, stop - self.slot, missed, *tally)
+        elif span[2] == missed:
             self._open = (
                 span[0],
                 stop - span[0],
@@ -115,6 +120,6 @@ class Ledger:
                 span[7] + tally[4],
             )
         else:
-            self.close_span()
+            self.owed.append(span)
             self._open = (self.slot, stop - self.slot, missed, *tally)
         self.slot = stop

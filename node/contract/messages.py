@@ -80,18 +80,9 @@ class VersionError(BadFrameError):
     """A frame of another protocol version."""
 
 
-class Encoder:
-    """Keeps its buffer between messages, so it is for one thread."""
-
-    def __init__(self) -> None:
-        self._pack: Callable[[object], bytes] = msgpack.Packer().pack
-
-    def __call__(self, message: tuple[Any, ...]) -> bytes:
-        return self._pack((PROTOCOL_VERSION, type(message).__name__.lower(), *message))
-
-
-def encode(message: tuple[Any, ...]) -> bytes:
-    return Encoder()(message)
+def encode(message: tuple[Any, ...], pack: Callable[[object], bytes] = msgpack.packb) -> bytes:
+    """Passing the `pack` of one `msgpack.Packer` saves making a buffer for each message."""
+    return pack((PROTOCOL_VERSION, type(message).__name__.lower(), *message))
 
 
 Message = TypeVar("Message", bound=tuple[Any, ...])

@@ -6,11 +6,12 @@ import select
 import threading
 from typing import Any, Generic
 
+import msgpack
 import zmq
 from zmq.utils import z85
 
 from node.contract.keys import Keys
-from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Encoder, Message
+from node.contract.messages import MAX_FRAME_BYTES, BadFrameError, Decoder, Message, encode
 from node.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ BACKEND_ENDPOINT = "tcp://127.0.0.1:5751"
 _NO_WAIT = int(zmq.DONTWAIT)
 _NO_WAIT_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
 _READABLE = int(zmq.POLLIN)
+_MORE_PARTS = int(zmq.RCVMORE)
 _QUEUE_LENGTH = 64  # messages a peer; everything is sent again until answered
 
 
@@ -29,12 +31,15 @@ class _Socket(Generic[Message]):
     def __init__(self, kind: int, decode: Decoder[Message]) -> None:
         self.dropped = 0  # frames that were malformed or spoke for another role
         self.last_problem: BadFrameError | None = None
-        self._decode = decode
-        self._encode = Encoder()
+        self._pack = msgpack.Packer().pack
         self._timeout_ms = -1
         self._context = zmq.Context()
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self._descriptor = self.socket.fileno()
+        # Looked up once, and past pyzmq's Python wrapper, as they may run in every slot.
+        self._send_part = super(zmq.Socket, self.socket).send
+        self._receive_part, self._option = self.socket.recv, self.socket.get
+        self._decode = decode.__call__
         self.socket.maxmsgsize = MAX_FRAME_BYTES
         self.socket.sndhwm = self.socket.rcvhwm = _QUEUE_LENGTH
         self.socket.linger = 200
@@ -56,7 +61,7 @@ class _Socket(Generic[Message]):
 
     def _next_part(self, timeout_s: float) -> bytes | None:
         """May give up early, by less than a millisecond, but never late."""
-        timeout_ms = max(0, int(timeout_s * 1000))
+        timeout_ms = int(timeout_s * 1000) if timeout_s > 0 else 0
         if timeout_ms != self._timeout_ms:
             self._timeout_ms = timeout_ms
             self.socket.set(zmq.RCVTIMEO, timeout_ms)
@@ -64,7 +69,7 @@ class _Socket(Generic[Message]):
         if not timeout_ms and timeout_s > 0 and not int(self.socket.get(zmq.EVENTS)) & _READABLE:
             select.select([self._descriptor], [], [], timeout_s)
         try:
-            return self.socket.recv()
+            return self._receive_part()
         except zmq.Again:
             return None
 
@@ -97,7 +102,7 @@ class Client(_Socket[Message]):
 
     def send(self, message: tuple[Any, ...]) -> None:
         try:  # noqa: SIM105 (contextlib.suppress is slow, and this may run every slot)
-            self.socket.send(self._encode(message), _NO_WAIT)
+            self._send_part(encode(message, self._pack), _NO_WAIT)
         except zmq.Again:
             pass
 
@@ -136,8 +141,8 @@ class Server(_Socket[Message]):
 
     def send(self, peer: bytes, message: tuple[Any, ...]) -> None:
         """Never blocks: a ROUTER drops what a slow or absent peer has no room for."""
-        self.socket.send(peer, _NO_WAIT_MORE)
-        self.socket.send(self._encode(message), _NO_WAIT)
+        self._send_part(peer, _NO_WAIT_MORE)
+        self._send_part(encode(message, self._pack), _NO_WAIT)
 
     def receive(self, timeout_s: float) -> tuple[bytes, str | None, Message] | None:
         """The peer to answer, the role its key speaks for (None without keys), and the message."""
@@ -148,8 +153,8 @@ class Server(_Socket[Message]):
             signed = self.socket.recv(copy=False)  # slower, and the only way to learn the key
             role, frame = str(signed.get("User-Id")), signed.bytes  # type: ignore[arg-type]
         else:
-            role, frame = None, self.socket.recv()
-        if self.socket.get(zmq.RCVMORE):
+            role, frame = None, self._receive_part()
+        if self._option(_MORE_PARTS):
             self.socket.recv_multipart()
             self.drop(BadFrameError("more than one part"))
             return None
