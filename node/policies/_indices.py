@@ -90,6 +90,19 @@ class Indices:
         self._stale = None
         return self._ceilings
 
+    def highest(self, likeliest: int) -> list[int]:
+        """The channels that tie for the highest index now. The ceilings must be up to date."""
+        top = first = self.value(likeliest, self.slot)
+        best = []
+        for channel, ceiling in enumerate(self._ceilings):
+            if ceiling >= top:
+                value = first if channel == likeliest else self.value(channel, self.slot)
+                if value > top:
+                    top, best = value, [channel]
+                elif value == top:
+                    best.append(channel)
+        return best
+
     def slots_above(self, channel: int, ceiling: float, spare: int = 0) -> int:
         """For how many slots from now the index is sure to exceed a ceiling, whatever it earns.
 
@@ -100,7 +113,8 @@ class Indices:
         if slot >= self._block_end or not count:
             return 0
         exceeds, level = self._exceeds, log(slot)
-        slots, trial, most = 0, 1, min(slot & -slot, self._block_end - slot)
+        slots, trial, most = 0, 1, self._block_end - slot
+        most &= -most  # blocks end on multiples of their length, so this divides the slot too
         while trial <= most and exceeds(
             total / (n := count + spare + trial - 1), level / n, ceiling
         ):

@@ -13,13 +13,10 @@ def selfish(node: Node, formula: Formula) -> Plan:
     once = [Dwell(channel) for channel in range(node.channels)]
     while True:
         ceilings = indices.ceilings()
-        *_, rival, highest = 0.0, *sorted(ceilings)
-        channel = ceilings.index(highest)
+        ranked = sorted(ceilings)
+        channel, rival = ceilings.index(ranked[-1]), ranked[-2] if node.channels > 1 else 0.0
         if not (slots := indices.slots_above(channel, rival)):  # too close to call by ceilings
-            floor = indices.value(channel, indices.slot)
-            close = [c for c, ceiling in enumerate(ceilings) if ceiling >= floor]
-            values = [indices.value(c, indices.slot) for c in close]
-            best = [c for c, value in zip(close, values, strict=True) if value == max(values)]
+            best = indices.highest(channel)
             channel = best[int(node.rng.random() * len(best))] if len(best) > 1 else best[0]
             result = yield once[channel]
             indices.add(channel, 1, result.measured, result.total)
