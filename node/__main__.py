@@ -6,8 +6,8 @@ from pathlib import Path
 
 from node.brief import Brief
 from node.contract.follower import Membership
-from node.errors import AirslotError
-from node.lifeline import hold_lifeline
+from node.errors import AirslotError, PolicyError
+from node.lifeline import POLICY_FAILED, hold_lifeline
 from node.process import run_node
 
 
@@ -24,7 +24,7 @@ def main() -> None:
         )
     except AirslotError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+        sys.exit(POLICY_FAILED if isinstance(error, PolicyError) else error.exit_status)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Ends a process when the controller that started it is gone."""
+"""Ties a process to the controller that started it, so that it ends when that one is gone."""
 
 import os
 import signal
@@ -6,6 +6,7 @@ import threading
 import time
 
 LIFELINE_VARIABLE = "AIRSLOT_LIFELINE_FD"
+POLICY_FAILED = 3  # the exit status by which a node tells its controller of a PolicyError
 _PATIENCE_S = 3.0
 
 

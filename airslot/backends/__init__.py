@@ -11,7 +11,7 @@ _MODULES = {"emulator": "emulator", "air": "radio", "usrp": "radio"}
 
 def backend_named(name: str) -> Backend:
     if name not in _MODULES:
-        raise InputError(f"backend: {name!r} is unknown; {choose_from(name, _MODULES)}")
+        raise InputError(f"--backend: {name!r} is unknown; {choose_from(name, _MODULES)}")
     module = importlib.import_module(f"airslot.backends.{_MODULES[name]}")
     backend: Backend = getattr(module, name.upper())
     return backend

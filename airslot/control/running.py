@@ -48,8 +48,8 @@ class Progress:
 def run(
     experiment: Experiment,
     backend: str = "emulator",
-    out: Path | str | None = None,
     *,
+    out: Path | str | None = None,
     resume: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Summary:
@@ -141,7 +141,7 @@ def _play(
 ) -> None:
     with (
         tempfile.TemporaryDirectory(prefix="airslot-") as sockets,
-        Supervisor(folder / "logs") as supervisor,
+        Supervisor(folder / "logs", batch=experiment.settings.clock is None) as supervisor,
     ):
         wiring = Wiring(record_path(folder), folder, Path(sockets))
         for name, command in _commands(experiment, backend, wiring).items():

@@ -7,23 +7,29 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from node.errors import InputError, RunError
-from node.lifeline import LIFELINE_VARIABLE
+from node.errors import InputError, PolicyError, RunError
+from node.lifeline import LIFELINE_VARIABLE, POLICY_FAILED
 
 MAX_RESTARTS = 3
 _STOP_PATIENCE_S = 3.0
 _LOG_LINES_SHOWN = 12
 # A library's worker threads would multiply by the number of nodes.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_ERRORS = {InputError.exit_status: InputError, POLICY_FAILED: PolicyError}  # by exit status
 
 
 class Supervisor:
-    """Use as a context manager. Each process logs to NAME.log in `logs`."""
+    """Use as a context manager. Each process logs to NAME.log in `logs`.
 
-    def __init__(self, logs: Path) -> None:
+    A `batch` process does not interrupt the one that wakes it, so a back end sends all its answers
+    in one go. That makes virtual time a quarter faster.
+    """
+
+    def __init__(self, logs: Path, *, batch: bool = False) -> None:
         self.restarts: dict[str, int] = {}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._logs = logs
+        self._batch = batch
         self._commands: dict[str, list[str]] = {}
 
     def __enter__(self) -> "Supervisor":
@@ -59,6 +65,9 @@ class Supervisor:
                 pass_fds=[self._lifeline],
                 start_new_session=True,  # Ctrl-C is for the controller, which ends the run in order
             )
+        if self._batch:
+            with suppress(OSError):  # some sandboxes forbid it
+                os.sched_setscheduler(self.processes[name].pid, os.SCHED_BATCH, os.sched_param(0))
 
     def running(self, name: str) -> bool:
         return self.processes[name].poll() is None
@@ -79,8 +88,7 @@ class Supervisor:
                 self.restarts[name] += 1
                 self.start(name, self._commands[name])
                 continue
-            error = InputError if status == InputError.exit_status else RunError
-            raise error(f"{name} {self._last_words(name, status)}")
+            raise _ERRORS.get(status, RunError)(f"{name} {self._last_words(name, status)}")
 
     def _last_words(self, name: str, status: int) -> str:
         log = self._log_path(name)

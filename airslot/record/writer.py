@@ -78,9 +78,8 @@ class RecordWriter:
         self._many("UPDATE runs SET status = ? WHERE run = ?", [(status, run)])
 
     def add_spans(self, run: int, node: int, rows: Sequence[Row]) -> None:
-        if (
-            not self._failed
-        ):  # SQLite may have undone earlier spans, and later ones would leave a gap
+        # After a failure SQLite may have undone earlier spans, and later ones would leave a gap.
+        if not self._failed:
             self._many(f"INSERT INTO spans VALUES ({run:d}, {node:d}{', ?' * 10})", rows)
 
     def add_clocks(self, run: int, node: int, rows: Sequence[ClockRow]) -> None:
@@ -118,8 +117,8 @@ class RecordWriter:
         except sqlite3.Error as error:
             self._failed = True
             raise RunError(
-                f"cannot write {self._path} ({error}); check that its disk has room. "
-                "What was recorded so far is kept"
+                f"cannot write {self._path} ({error}); check that its disk has room; "
+                "what was recorded so far is kept"
             ) from error
 
 

@@ -154,6 +154,12 @@ def test_the_commands_end_with_the_users_line(written, airslot_cli, command):
     assert "mine.py, line 4: it yielded channel 2" in done.stderr
 
 
+def test_a_policy_that_fails_in_its_own_process_is_still_a_policy_error(written, tmp_path):
+    path = written("def mine(node):\n yield Dwell(0, 50)\n yield 1 / 0")
+    with pytest.raises(PolicyError, match=r"mine\.py, line 4: ZeroDivisionError"):
+        airslot.run(airslot.load_experiment(path), out=tmp_path / "out")
+
+
 def test_an_entry_point_runs_as_it_simulates(airslot_cli, tmp_path):
     (site := tmp_path / "site").mkdir()
     (installed := site / "lab-1.0.dist-info").mkdir()
