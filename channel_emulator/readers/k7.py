@@ -3,7 +3,9 @@
 The JSON header is passed over, since it often disagrees with the rows.
 """
 
+from array import array
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import fmean
 
@@ -15,7 +17,9 @@ MAX_TRACE_CHANNELS = 1024
 _NO_VALUE = ("", "null", "none", "nan", "na", "n/a")
 
 Link = tuple[str, str]
-_Measurements = dict[int | None, set[tuple[str, float]]]  # channel -> (time, delivery ratio)
+# By channel: a round's number, its delivery ratio, and so on in turn. A tuple for each row would
+# take several times the memory, and slow the reader down as the trace grows.
+_Measurements = dict[int | None, "array[float]"]
 
 
 class Trace:
@@ -40,13 +44,17 @@ class Trace:
 
     def _rounds(self, link: Link, channel: int) -> list[float]:
         """A row without a channel stands for all of those that have no row of that time."""
-        by_time: dict[str, list[float]] = {}
-        for key in (None, channel):
-            rows = defaultdict(list)
-            for time, ratio in self._links[link].get(key, ()):
-                rows[time].append(ratio)
-            by_time.update(rows)
-        return [fmean(ratios) for ratios in by_time.values()]
+        general, own = (_by_round(self._links[link].get(key, ())) for key in (None, channel))
+        return list((general | own).values())
+
+
+def _by_round(rows: Sequence[float]) -> dict[float, float]:
+    """The mean ratio of each round. A row that is repeated counts once."""
+    means, differing = dict[float, float](), defaultdict[float, set[float]](set)
+    for number, ratio in zip(rows[::2], rows[1::2], strict=True):
+        if (first := means.setdefault(number, ratio)) != ratio:
+            differing[number] |= {first, ratio}
+    return means | {number: fmean(ratios) for number, ratios in differing.items()}
 
 
 @lru_cache(maxsize=4096)
@@ -61,14 +69,15 @@ def mote_id(written: str) -> str:
 
 @lru_cache(maxsize=1)  # each run of a simulation builds its model anew
 def read_trace(content: bytes, name: str) -> Trace:
-    links: dict[Link, _Measurements] = defaultdict(lambda: defaultdict(set))
+    links: dict[Link, _Measurements] = defaultdict(lambda: defaultdict(lambda: array("d")))
+    rounds: dict[str, int] = {}  # numbered by their time
     for line, (time, source, receiver, channel, pdr) in named_rows(content, name, COLUMNS):
         link, ratio = (mote_id(source), mote_id(receiver)), number_in(pdr)
         if not 0 <= ratio <= 1:
             if pdr.strip().lower() in _NO_VALUE:
                 continue
             raise BadLine(name, line, f"pdr is {shown(pdr)}; write a ratio from 0 to 1")
-        if not _time(time):
+        if not (time := _time(time)):
             raise BadLine(name, line, "datetime is empty; give the time of its round")
         if not all(link):
             continue
@@ -77,7 +86,7 @@ def read_trace(content: bytes, name: str) -> Trace:
         except ValueError:
             problem = f"channel is {shown(channel)}; write one number, or nothing for all channels"
             raise BadLine(name, line, problem) from None
-        links[link][number].add((_time(time), ratio))
+        links[link][number].extend((rounds.setdefault(time, len(rounds)), ratio))
     if not links:
         raise InputError(f"{name}: no row has a src, a dst and a pdr; name a trace that has some")
     trace = Trace(dict(links))

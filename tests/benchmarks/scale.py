@@ -1,10 +1,12 @@
 """How cost grows with nodes, slots, trace rows and runs."""
 
-import json
+import itertools
 import os
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from statistics import fmean, median
 
 import numpy as np
 
@@ -59,15 +61,27 @@ def large_optimum():
     )
 
 
-def tenfold(label, work):
-    """`work(factor)` sets up, and returns what to time. The best of three counts."""
-    best_s = {1: float("inf"), 10: float("inf")}
-    for factor in (1, 10) * 3:
-        timed = work(factor)
-        began_s = time.perf_counter()
-        timed()
-        best_s[factor] = min(best_s[factor], time.perf_counter() - began_s)
-    print(f"ten times the {label}: {best_s[10] / best_s[1]:.1f} times the time")
+def cpu_s(timed):
+    began_s = time.process_time()
+    timed()
+    return time.process_time() - began_s
+
+
+def tenfold(label, work, rounds=5):
+    """`work(factor)` sets up, and returns what to time.
+
+    Five small jobs go before each large one and five after, so both sizes meet the host's slow
+    spells for equally long.
+    """
+    work(1)()  # imports and caches would otherwise count against the small job
+    ratios = []
+    for _ in range(rounds):
+        times_s = [cpu_s(work(factor)) for factor in [1] * 5 + [10] + [1] * 5]
+        ratios.append(times_s.pop(5) / fmean(times_s))
+    print(
+        f"ten times the {label}: {median(ratios):.1f} times the time "
+        f"({min(ratios):.1f} to {max(ratios):.1f})"
+    )
 
 
 def more_slots(factor):
@@ -75,15 +89,21 @@ def more_slots(factor):
     return lambda: airslot.simulate(airslot.load_example("paper-6x6").with_changes(changes))
 
 
-def more_runs(factor):
-    return lambda: airslot.simulate(airslot.load_example("paper-6x6"), 2 * factor)
+def more_runs(factor, seeds):
+    """Runs differ in cost, so ten small jobs play the same seeds as a large one."""
+    seed = next(seeds) if factor == 1 else 0
+    seeded = airslot.load_example("paper-6x6").with_changes({"seed": seed})
+    return lambda: airslot.simulate(seeded, 2 * factor)
 
 
-def more_trace_rows(factor, folder):
-    rows = np.random.default_rng(0).integers([0, 11, 1], [6, 17, 100], (100_000 * factor, 3))
-    lines = [json.dumps({"channels": list(range(11, 17))})]
-    lines.append("datetime,src,dst,channel,mean_rssi,pdr,tx_count")
-    lines += [f"2020-01-01T00:00:00,{k},9,{m},-70,{pdr / 100},100" for k, m, pdr in rows.tolist()]
+def more_trace_rows(factor, folder, rng):
+    """Rounds of six links on six channels. Each trace is new, so that no cache knows it."""
+    cells = list(itertools.product(range(6), range(11, 17)))
+    lines = ["datetime,src,dst,channel,mean_rssi,pdr,tx_count"]
+    for minute in range(1000 * factor):
+        when = np.datetime64("2020-01-01T00:00:00") + 60 * minute
+        ratios = rng.integers(1, 100, len(cells)) / 100
+        lines += [f"{when},{k},9,{m},-70,{r},100" for (k, m), r in zip(cells, ratios, strict=True)]
     (trace := Path(folder, "trace.k7")).write_text("\n".join(lines) + "\n")
     channel = {"model": "k7", "file": str(trace), "links": [[k, 9] for k in range(6)]}
     return lambda: airslot.load_example("paper-6x6").with_changes({"channel": channel}).model(1)
@@ -99,6 +119,7 @@ if __name__ == "__main__":
     long_run()
     large_optimum()
     tenfold("slots", more_slots)
-    tenfold("runs", more_runs)
+    tenfold("runs", partial(more_runs, seeds=itertools.cycle(range(0, 20, 2))))
     with tempfile.TemporaryDirectory() as scratch:
-        tenfold("trace rows", lambda factor: more_trace_rows(factor, scratch))
+        rng = np.random.default_rng(0)
+        tenfold("trace rows", partial(more_trace_rows, folder=scratch, rng=rng))

@@ -100,6 +100,12 @@ def test_a_trace_gives_mean_delivery_ratios_that_sharers_divide(experiment_on, k
     np.testing.assert_allclose(means, np.array(alone)[:, :, None] / [1, 2])
 
 
+def test_rows_that_disagree_about_a_round_count_as_one_at_their_mean(experiment_on):
+    trace = TRACE + "2018-01-11 16:00:00,0,1,11,-70,0.4,100\n" * 2
+    means = means_at(experiment_on(trace, "k7", links=[[0, 1], [0, 2]]))
+    assert means[0, 0, 0] == pytest.approx(((1.0 + 0.4) / 2 + 0.6) / 2)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
