@@ -20,7 +20,7 @@ Means = list[list[list[Ratio]]]
 
 def check_length(key: str, entries: Sized, network: Network, size_key: str, fix: str) -> None:
     if len(entries) != (size := getattr(network, size_key)):
-        raise InputError(f"{key}: {len(entries)} entries, but network.{size_key} is {size}; {fix}")
+        raise InputError(f"{key}: {len(entries)} given, but network.{size_key} is {size}; {fix}")
 
 
 def check_indices(key: str, indices: Iterable[int], network: Network, size_key: str) -> None:

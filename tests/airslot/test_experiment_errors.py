@@ -32,7 +32,7 @@ MISTAKES = {
     "unknown model": ({"channel": {"model": "papr"}}, "channel.model: 'papr' is unknown; did you"),
     "wrong shape": (
         {"channel": table([[[0.9, 0.4], [0.5, 0.2]], [[0.6, 0.3]]])},
-        "channel.means[1]: 1 entries, but network.channels is 2",
+        "channel.means[1]: 1 given, but network.channels is 2",
     ),
     "too shallow": ({"channel": table([[0.9, 0.5], [0.6, 0.8]])}, "channel.means[0][0]: 0.9 will"),
     "mean too high": (

@@ -57,7 +57,7 @@ def test_a_slip_is_named_with_its_line(old, new, message):
     [
         ("half_width", "Half_Width", r"did you mean half_width\? \(line 10\)"),
         ("[network]", "[Network]", r"did you mean network\? \(line 2\)"),
-        ("-80.5", "-80,5", r"noise_dbm: 3 entries.* \(line 11\)"),
+        ("-80.5", "-80,5", r"noise_dbm: 3 given.* \(line 11\)"),
         ("jam = [0]", "jam = [-1]", r"changes\[0\]\.jam\[0\]: .* \(line 15\)"),
         ('ucb"', 'ucb"\nc = 1', r"policy\.c: unknown key; remove it \(line 8\)"),
     ],

@@ -79,7 +79,7 @@ def test_run_and_simulate_agree_on_changing_channels(tmp_path):
         ("changes", {"slot": 1, "jam": [2]}, r"changes\[0\]\.jam: 2 does not exist"),
         ("changes", {"slot": 1, "jam": [0], "clear": [0]}, "both jam and clear"),
         ("changes", {"slot": 1, "jam": [0], "nodes": [2]}, r"\[0\]\.nodes: 2 does not exist"),
-        ("changes", {"slot": 1, "means": [[[0.5]]]}, r"changes\[0\]\.means: 1 entries"),
+        ("changes", {"slot": 1, "means": [[[0.5]]]}, r"changes\[0\]\.means: 1 given"),
         ("changes", {"slot": 1, "jams": [0]}, r"changes\[0\]\.jams: .*did you mean jam"),
         ("primary_users", {"channel": 2, "on_slots": 1, "off_slots": 1}, r"\.channel: 2 does not"),
     ],

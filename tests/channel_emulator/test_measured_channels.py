@@ -109,7 +109,7 @@ def test_rows_that_disagree_about_a_round_count_as_one_at_their_mean(experiment_
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"links": [[0, 1]]}, r"channel\.links: 1 entries, but network\.nodes is 2"),
+        ({"links": [[0, 1]]}, r"channel\.links: 1 given, but network\.nodes is 2"),
         ({"links": [[0, 1], [0, 5]]}, r"links\[1\]: .*from 0 it has links to 1, 2"),
         ({"links": [[1, 0], [0, 1]]}, r"links\[0\]: data has no link from 1 to 0"),
         ({"channels": 3}, r"network\.channels: data has channels 11, 12"),

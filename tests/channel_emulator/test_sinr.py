@@ -94,9 +94,9 @@ def test_a_search_out_of_time_reports_a_true_bound():
     ("size", "keys", "message"),
     [
         ((64, 16, 8), {}, r"network\.max_sharing: .* limit of 4,194,304"),
-        ((2, 2, 2), IN_A_ROW, r"channel\.transmitters_m: 3 entries"),
+        ((2, 2, 2), IN_A_ROW, r"channel\.transmitters_m: 3 given"),
         ((2, 2, 2), {"receivers_m": [[0, 0], [1, 1]]}, r"transmitters_m: missing"),
-        ((2, 2, 2), {"noise_dbm": [-90]}, r"channel\.noise_dbm: 1 entries"),
+        ((2, 2, 2), {"noise_dbm": [-90]}, r"channel\.noise_dbm: 1 given"),
     ],
 )
 def test_what_does_not_fit_is_refused(size, keys, message):
