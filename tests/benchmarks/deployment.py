@@ -1,7 +1,8 @@
 """The playbooks from nothing, on four hosts that boot systemd in namespaces. Needs root.
 
 It installs the real package from wheels, then runs a trial through two power cuts and a laptop that
-loses its network, a survey through GNU Radio, and a run that cannot start.
+loses its network, a survey through GNU Radio, a run whose playbook is killed, and one that cannot
+start.
 """
 
 import json
@@ -33,12 +34,12 @@ def install(machines, folder):
     machines.write_inventory(ON_AIR)
     finished(machines.playbook("install.yml", airslot_wheels="wheels"))
     again = finished(machines.playbook("install.yml", airslot_wheels="wheels"))
-    print(f"installed; a second install changed nothing on {again.count('changed=0')} hosts")
+    assert again.count("changed=0") == len(CLOCKS_S), again
+    print("installed, and a second install changed nothing")
     units = "airslot@node-0.service airslot-radio@0.service"
-    print(
-        "systemd-analyze verify:",
-        machines.ssh("b", f"systemd-analyze verify {units}").stderr or "ok",
-    )
+    complaints = machines.ssh("b", f"systemd-analyze verify {units}").stderr
+    assert not complaints, complaints
+    print("systemd-analyze verify passes both units")
 
 
 def trial(machines, folder):
@@ -82,7 +83,9 @@ def survey(machines, folder):
     print("survey on virtual air, with radio 1 killed:")
     for node, outcomes in enumerate(audit(open_record(folder / "survey"))):
         print(f"  node {node}: {dict(outcomes)}")
-    print(f"  {len((folder / 'survey/survey.csv').read_text().splitlines()) - 1} cells")
+    cells = len((folder / "survey/survey.csv").read_text().splitlines()) - 1
+    assert cells == 18, cells
+    print(f"  all {cells} cells are measured")
 
 
 def cut_off_and_stop(machines, folder):
