@@ -60,7 +60,7 @@ class Experiment:
     files: dict[str, bytes] = field(default_factory=dict)  # those read so far, by path as written
 
     @classmethod
-    def from_dict(cls, tables: Mapping[str, Any], folder: Path | str = ".") -> "Experiment":
+    def from_dict(cls, tables: Mapping[str, Any], *, folder: Path | str = ".") -> "Experiment":
         """An experiment from the same keys as the file has."""
         return cls(validate(Settings, dict(tables)), Path(folder).absolute())
 

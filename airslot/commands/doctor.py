@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from airslot.backends.radio import check_radio_id, radio_backend
 from airslot.commands._options import Json, KeyFolder, experiment_from
-from airslot.control.running import membership
+from airslot.control.roles import membership
 from airslot.display.terminal import print_json, say
 from airslot.examples import load_example
 from hw.checkup import examine

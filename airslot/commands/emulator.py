@@ -1,6 +1,6 @@
 from airslot.backends.emulator import EMULATOR, medium_for
 from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
-from airslot.control.running import membership
+from airslot.control.roles import membership
 from channel_emulator.server import ROLE, Emulator
 from node.contract.follower import Follower
 from node.contract.service import Service

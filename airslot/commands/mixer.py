@@ -1,6 +1,6 @@
 from airslot.backends.radio import AIR
 from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
-from airslot.control.running import membership
+from airslot.control.roles import membership
 from hw.messages import MIXER_ENDPOINT, MIXER_ROLE
 from node.contract.network import stream_seed
 from node.contract.sockets import BEACON_ENDPOINT

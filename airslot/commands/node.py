@@ -11,7 +11,7 @@ from airslot.commands._options import (
     KeyFolder,
     experiment_from,
 )
-from airslot.control.running import membership
+from airslot.control.roles import membership
 from airslot.policy_setup import brief_for, refuse_reference
 from airslot.record import journal_folder
 from node.contract.messages import node_role

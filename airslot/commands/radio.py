@@ -5,7 +5,7 @@ from typer import Option
 
 from airslot.backends.radio import check_radio_id, radio_backend
 from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
-from airslot.control.running import membership
+from airslot.control.roles import membership
 from hw.installation import check_installation
 from hw.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
 from hw.plan import Plan

@@ -13,6 +13,7 @@ from pathlib import Path
 from airslot.backends import backend_named
 from airslot.backends.interface import Backend, Wiring, airslot_command
 from airslot.control.beacon_state import load_state, state_path
+from airslot.control.roles import BEACON, membership
 from airslot.control.supervisor import Supervisor
 from airslot.experiment import Experiment
 from airslot.policy_setup import brief_for
@@ -28,8 +29,6 @@ from airslot.record.collector import Collector, NodeStatus
 from airslot.record.writer import Status
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import true_model
-from node.contract.follower import Membership
-from node.contract.keys import keys_in
 from node.contract.messages import node_role
 from node.errors import InputError, RunError
 
@@ -84,14 +83,6 @@ def default_folder(experiment: Experiment) -> Path:
         copies += 1
         folder = Path("runs", f"{stem}-{copies}")
     return folder
-
-
-def membership(
-    experiment: Experiment, role: str, beacon: str, keys: Path | None = None
-) -> Membership:
-    joining = Membership(role, beacon, experiment.fingerprint, keys_in(keys, role))
-    clock = experiment.settings.clock
-    return joining._replace(holdover_s=clock.holdover_s) if clock else joining
 
 
 def _writer(experiment: Experiment, backend: str, folder: Path) -> RecordWriter | None:
@@ -151,7 +142,7 @@ def _play(
             supervisor.check()
             alive = {name: supervisor.running(name) for name in supervisor.processes}
             on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
-            if not alive["beacon"] and supervisor.processes["beacon"].returncode == 0:
+            if not alive[BEACON] and supervisor.processes[BEACON].returncode == 0:
                 break
         supervisor.wait(_WIND_DOWN_S)
 
@@ -168,9 +159,9 @@ def _conclude(experiment: Experiment, collector: Collector, folder: Path) -> Sta
 
 def _commands(experiment: Experiment, backend_name: str, wiring: Wiring) -> dict[str, list[str]]:
     backend: Backend = backend_named(backend_name)
-    beacon = wiring.endpoint("beacon")
+    beacon = wiring.endpoint(BEACON)
     options = ["--backend", backend_name, "--listen", beacon, "--out", wiring.out]
-    commands = {"beacon": airslot_command("beacon", wiring.record, *options)}
+    commands = {BEACON: airslot_command("beacon", wiring.record, *options)}
     commands |= backend.commands(experiment, wiring)
     for node in range(experiment.settings.network.nodes):
         role = backend.role_serving(experiment, node)

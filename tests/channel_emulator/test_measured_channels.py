@@ -19,7 +19,7 @@ def experiment_on(tmp_path):
             "policy": {"name": "random", "dwell_slots": 7},
             "channel": {"model": model, "file": "data", **keys},
         }
-        return airslot.Experiment.from_dict(tables, tmp_path)
+        return airslot.Experiment.from_dict(tables, folder=tmp_path)
 
     return build
 
