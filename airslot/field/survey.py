@@ -20,6 +20,7 @@ from node.errors import InputError, RunError
 from node.policies.survey import phase_of, steps_in_round
 
 SURVEY = "survey"  # the policy's name
+SURVEY_VERSION = 1
 ROUNDS = 20
 VISIT_SLOTS = 10
 _CHANCE = 1e-4  # the F test's level: small, because a site has hundreds of cells
@@ -122,7 +123,9 @@ def _cells(record: Record) -> list[Cell]:
 
 def _as_csv(cells: list[Cell]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([Cell._fields, *cells])
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*Cell._fields, "version"])  # a column, since any reader of CSV can pass it by
+    writer.writerows([*cell, SURVEY_VERSION] for cell in cells)
     return text.getvalue()
 
 

@@ -74,7 +74,8 @@ def test_the_table_replays_in_the_emulator_and_gives_a_field_run_its_regret(tmp_
     file = write_experiment(tmp_path / "site.toml", two_links())
     cells = json.loads(airslot_cli("survey", file, "--out", "site", "--json").stdout)["cells"]
     with (tmp_path / "site/survey.csv").open() as table:
-        assert [float(row["mean"]) for row in csv.DictReader(table)] == [c["mean"] for c in cells]
+        rows = [(float(row["mean"]), row["version"]) for row in csv.DictReader(table)]
+    assert rows == [(cell["mean"], "1") for cell in cells]
     assert "widest 95% interval" in airslot_cli("survey", "site").stdout
 
     replay = load_experiment(file).with_changes(
