@@ -15,7 +15,6 @@ from node.schedule import Schedule
 HEARTBEAT_S = 0.2  # a request is repeated this often, which also renews the node's lease
 _CLOCK_PERIOD_S = 1.0
 _SILENCE_S, _SILENCE_SLOTS = 0.7, 3  # a back end that is quiet for both is out of reach
-_DOUBT_NS = 2_000_000  # the back end, not the node's own clock, judges a slot this close
 
 
 @dataclass
@@ -103,9 +102,9 @@ class RealTimePlayer(Player):
         return patience_s
 
     def _catch_up(self) -> None:
-        """Write off dwells that are over already, instead of spending a round trip on each."""
-        schedule = self.schedule
-        gone = self.grid.slot_at(self.follower.now_ns() - _DOUBT_NS)
+        """Write off dwells whose slots have all begun, instead of spending a round trip on each."""
+        schedule, doubt_ns = self.schedule, self.follower.estimate.round_trip_ns // 2
+        gone = self.grid.slot_at(self.follower.now_ns() - doubt_ns) + 1
         gone = min(gone, self.follower.stop_slot or gone)
         rows: list[Row] = []
         while len(rows) < MAX_ITEMS:
