@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from airslot.backends import backend_named
 from airslot.backends.interface import Backend, Wiring, airslot_command
 from airslot.control.beacon_state import load_state, state_path
 from airslot.control.roles import BEACON, membership
+from airslot.control.scheduling import has_short_slots, run_when_idle
 from airslot.control.supervisor import Supervisor
 from airslot.experiment import Experiment
 from airslot.policy_setup import brief_for
@@ -130,18 +132,23 @@ def _play(
     collector: Collector,
     on_progress: Callable[[Progress], None],
 ) -> None:
+    clock = experiment.settings.clock
+    short_slots = has_short_slots(clock)
     with (
         tempfile.TemporaryDirectory(prefix="airslot-") as sockets,
-        Supervisor(folder / "logs", batch=experiment.settings.clock is None) as supervisor,
+        Supervisor(folder / "logs", batch=short_slots or clock is None) as supervisor,
+        ThreadPoolExecutor(1, initializer=run_when_idle if short_slots else None) as background,
     ):
         wiring = Wiring(record_path(folder), folder, Path(sockets))
         for name, command in _commands(experiment, backend, wiring).items():
             supervisor.start(name, command)
         while not all(node.ended for node in collector.nodes):
-            collector.collect(over_s=_WATCH_PERIOD_S)
+            time.sleep(_WATCH_PERIOD_S)
+            background.submit(collector.collect).result()
             supervisor.check()
             alive = {name: supervisor.running(name) for name in supervisor.processes}
-            on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
+            progress = Progress(experiment, collector.nodes, alive, supervisor.restarts)
+            background.submit(on_progress, progress).result()
             if not alive[BEACON] and supervisor.processes[BEACON].returncode == 0:
                 break
         supervisor.wait(_WIND_DOWN_S)

@@ -3,10 +3,13 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from airslot.control.scheduling import run_as_batch
 from node.errors import InputError, PolicyError, RunError
 from node.lifeline import LIFELINE_VARIABLE, POLICY_FAILED
 
@@ -15,15 +18,16 @@ _STOP_PATIENCE_S = 3.0
 _LOG_LINES_SHOWN = 12
 # A library's worker threads would multiply by the number of nodes.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Ctrl-C is for the controller, which ends the run in order. A session of its own is second best, as
+# Linux may then share the CPU out by session, whatever the priorities.
+_OWN_GROUP: dict[str, Any] = (
+    {"process_group": 0} if sys.version_info >= (3, 11) else {"start_new_session": True}
+)
 _ERRORS = {InputError.exit_status: InputError, POLICY_FAILED: PolicyError}  # by exit status
 
 
 class Supervisor:
-    """Use as a context manager. Each process logs to NAME.log in `logs`.
-
-    A `batch` process does not interrupt the one that wakes it, so a back end sends all its answers
-    in one go. That makes virtual time a quarter faster.
-    """
+    """Use as a context manager. Each process logs to NAME.log in `logs`."""
 
     def __init__(self, logs: Path, *, batch: bool = False) -> None:
         self.restarts: dict[str, int] = {}
@@ -63,11 +67,10 @@ class Supervisor:
                 cwd=self._logs,  # where no file of the user's can shadow a package
                 env={**_ONE_THREAD, **os.environ, LIFELINE_VARIABLE: str(self._lifeline)},
                 pass_fds=[self._lifeline],
-                start_new_session=True,  # Ctrl-C is for the controller, which ends the run in order
+                **_OWN_GROUP,
             )
         if self._batch:
-            with suppress(OSError):  # some sandboxes forbid it
-                os.sched_setscheduler(self.processes[name].pid, os.SCHED_BATCH, os.sched_param(0))
+            run_as_batch(self.processes[name].pid)
 
     def running(self, name: str) -> bool:
         return self.processes[name].poll() is None

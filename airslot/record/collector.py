@@ -1,6 +1,5 @@
 """Copies the nodes' journals into the record, while they grow or afterwards."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,10 +41,8 @@ class Collector:
         self._readers = {node: JournalReader(path) for node, path in journals.items()}
         self._recorded = [record.recorded_slots(0, node) for node in nodes]
 
-    def collect(self, over_s: float = 0.0) -> None:
-        """`over_s` spreads the work out, since one burst of it can cost the nodes a short slot."""
+    def collect(self) -> None:
         for node, reader in self._readers.items():
-            time.sleep(over_s / len(self._readers))
             rows: list[Row] = []
             for entry in reader.entries():
                 if entry[0] == "spans":

@@ -30,7 +30,8 @@ class RecordWriter:
         self._committed_s = time.monotonic()
         self._failed = False
         with self._explaining():
-            self._db = sqlite3.connect(self._path, timeout=30)
+            # Used by one thread at a time, though not always the same.
+            self._db = sqlite3.connect(self._path, timeout=30, check_same_thread=False)
 
     @classmethod
     def create(
