@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from airslot.commands._options import experiment_from
 from airslot.control.running import default_folder, run
 from airslot.display.live import progress_bar, run_view
 from airslot.experiment import Experiment
@@ -24,7 +23,12 @@ FileOrFolder = Annotated[
     ),
 ]
 AnyBackend = Annotated[
-    str, Option("--backend", metavar="emulator|air|usrp|simulate", help="What the nodes send on.")
+    str | None,
+    Option(
+        "--backend",
+        metavar="emulator|air|usrp|simulate",
+        help="What the nodes send on. [default: emulator]",
+    ),
 ]
 Blocks = Annotated[
     int | None, Option("--blocks", metavar="N", min=2, help="The run is a trial of N blocks.")
@@ -60,20 +64,25 @@ def planned(
     return plan_trial(experiment, blocks) if blocks else experiment
 
 
-def record_of(
-    file: Path, backend: str, out: Path | None, resume: bool, **plan: int | None
-) -> Record:
-    """Plays the run that is `planned` so, unless `file` is the folder of one already played."""
-    if file.is_dir():
-        if out is not None or resume:
+def stored_record(folder: Path, **flags: object) -> Record:
+    """A run already played. `flags` are those that only a new one could obey."""
+    for name, value in flags.items():
+        if value:
             raise InputError(
-                f"{file}: a folder is only read; for --out or --resume, give the experiment file"
+                f"--{name.replace('_', '-')}: {folder} is a folder, which is only read; "
+                "to play again, give the experiment file"
             )
-        return open_record(file)
-    experiment = planned(experiment_from(file), **plan)
+    return open_record(folder)
+
+
+def new_record(
+    experiment: Experiment, backend: str | None, out: Path | None, resume: bool
+) -> Record:
     if backend != SIMULATE:
         with run_view() as show:
-            summary = run(experiment, backend=backend, out=out, resume=resume, on_progress=show)
+            summary = run(
+                experiment, backend or "emulator", out=out, resume=resume, on_progress=show
+            )
     elif resume:
         raise InputError("--resume: a simulation cannot be carried on; run it again")
     else:

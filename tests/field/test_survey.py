@@ -77,6 +77,8 @@ def test_the_table_replays_in_the_emulator_and_gives_a_field_run_its_regret(tmp_
         rows = [(float(row["mean"]), row["version"]) for row in csv.DictReader(table)]
     assert rows == [(cell["mean"], "1") for cell in cells]
     assert "widest 95% interval" in airslot_cli("survey", "site").stdout
+    refused = airslot_cli("survey", "site", "--rounds", 40)
+    assert (refused.returncode, "--rounds: site is a folder" in refused.stderr) == (2, True)
 
     replay = load_experiment(file).with_changes(
         {
