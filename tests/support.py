@@ -1,7 +1,8 @@
 """Small experiments, and ways to wait for what processes do."""
 
-import json
 import time
+
+import tomli_w
 
 from airslot import Experiment
 from node.journal import JournalReader, journal_path
@@ -34,16 +35,8 @@ def experiment(tables, **changes):
 
 
 def write_experiment(path, tables):
-    path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in tables.items()))
+    path.write_text(tomli_w.dumps(tables))
     return path
-
-
-def _toml(value):
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return repr(value) if isinstance(value, float) else json.dumps(value)
 
 
 def wait_until(condition, patience_s=120):

@@ -3,6 +3,7 @@
 python -m tests.benchmarks.bare ENDPOINT NODE     one node; the server is a function here
 """
 
+import os
 import select
 import subprocess
 import sys
@@ -38,6 +39,17 @@ def _server(nodes):
             for process in processes:
                 process.kill()
                 process.wait()
+
+
+@contextmanager
+def as_batch():
+    """The scheduling that `run` gives virtual time. New threads and processes inherit it."""
+    usual = os.sched_getscheduler(0)
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, usual, os.sched_param(0))
 
 
 def _answer(socket, peer, next_slot):

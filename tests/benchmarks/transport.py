@@ -10,13 +10,19 @@ ROUNDS = 5  # the two sides take turns, so that a busy moment of the host favour
 
 
 def virtual_time(slots=10_000):
-    pairs = [
-        (measure(NODES, NODES, slots)[1], bare.lockstep_slots_per_s(NODES, slots))
-        for _ in range(ROUNDS)
-    ]
-    ours, floor = (median(side) for side in zip(*pairs, strict=True))
-    ratio = median(a / b for a, b in pairs)
-    print(f"virtual time: {ours:,.0f} slots/s, bare lockstep {floor:,.0f}, ratio {ratio:.2f}")
+    ours, floors = [], {"bare lockstep": [], "bare lockstep, as a batch": []}
+    for _ in range(ROUNDS):
+        floors["bare lockstep"].append(bare.lockstep_slots_per_s(NODES, slots))
+        ours.append(measure(NODES, NODES, slots)[1])
+        with bare.as_batch():
+            floors["bare lockstep, as a batch"].append(bare.lockstep_slots_per_s(NODES, slots))
+    print(f"virtual time: {median(ours):,.0f} slots/s")
+    for name, floor in floors.items():
+        ratios = [a / b for a, b in zip(ours, floor, strict=True)]
+        print(
+            f"  {name}: {median(floor):,.0f}, ratio {median(ratios):.2f} "
+            f"({min(ratios):.2f} to {max(ratios):.2f})"
+        )
 
 
 def real_time(slot_ms, seconds=4):
