@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
@@ -58,6 +59,7 @@ class Experiment:
     source: str = "experiment"  # what errors call it
     text: str = ""  # the file as written, if there was one and nothing has been changed since
     files: dict[str, bytes] = field(default_factory=dict)  # those read so far, by path as written
+    origin: tuple[str, str] | None = None  # of a compared policy: its table's key, and the text
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any], *, folder: Path | str = ".") -> "Experiment":
@@ -83,14 +85,17 @@ class Experiment:
             else:
                 table[last] = dict(value) if isinstance(value, Mapping) else value
         with naming_file(self.source, ""):  # the changed keys are on no line
-            return replace(self, settings=validate(Settings, tables), text="")
+            return replace(self, settings=validate(Settings, tables), text="", origin=None)
 
     def compared(self) -> list["Experiment"]:
         """The same experiment with each policy of `[[compare]]`."""
-        return [
-            self.with_changes({"policy": policy.model_dump(), "compare": None})
-            for policy in self.settings.compare
-        ]
+        tables = [policy.model_dump() for policy in self.settings.compare]
+        return [self.with_compared(index, table) for index, table in enumerate(tables)]
+
+    def with_compared(self, index: int, policy: Mapping[str, Any]) -> "Experiment":
+        """A copy that plays this policy, whose errors name the `[[compare]]` it came from."""
+        changed = self.with_changes({"policy": policy, "compare": None})
+        return replace(changed, origin=(f"compare[{index}]", self.text))
 
     def model(self, seed: int) -> ChannelModel:
         """The emulated channels of the run with this seed."""
@@ -123,7 +128,8 @@ class Experiment:
         return hashlib.sha256(canonical.encode()).hexdigest()[:16]
 
     def naming_source(self) -> AbstractContextManager[None]:
-        return naming_file(self.source, self.text)
+        policy_key, text = self.origin or ("policy", self.text)
+        return naming_file(self.source, text, policy_key)
 
     @cached_property
     def _models(self) -> dict[int, ChannelModel]:
@@ -140,13 +146,14 @@ def load_experiment(path: Path | str) -> Experiment:
 
 
 @contextmanager
-def naming_file(name: str, text: str) -> Iterator[None]:
+def naming_file(name: str, text: str, policy_key: str = "policy") -> Iterator[None]:
     """Put the file's name before each line of an `InputError`, and its key's line after."""
     try:
         yield
     except InputError as error:
         prefix = f"{name}: "
         problems = "\n".join(line.removeprefix(prefix) for line in str(error).splitlines())
+        problems = re.sub(r"(?m)^policy(?=[.:])", policy_key, problems)
         raise InputError("\n".join(prefix + line for line in with_lines(problems, text))) from None
 
 

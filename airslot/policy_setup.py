@@ -29,7 +29,9 @@ def contenders(experiment: Experiment) -> list[Experiment]:
                     f"{each['name']} is not decentralised, so it cannot take part in a trial; "
                     "compare with it by `airslot simulate`"
                 )
-    return [experiment.with_changes({"policy": each}) for each in plan.policies]
+    first, *others = plan.policies
+    compared = (experiment.with_compared(index, each) for index, each in enumerate(others))
+    return [experiment.with_changes({"policy": first}), *compared]
 
 
 def find_policy(experiment: Experiment) -> Callable[..., Any]:
@@ -83,10 +85,11 @@ def _check_one(
 
 def refuse_reference(experiment: Experiment) -> None:
     if (name := experiment.settings.policy.name) in REFERENCES:
-        raise InputError(
-            f"{experiment.source}: policy.name: {name} is not decentralised, so it cannot run as "
-            "node processes; use `airslot simulate`"
-        )
+        with experiment.naming_source():
+            raise InputError(
+                f"policy.name: {name} is not decentralised, so it cannot run as node processes; "
+                "use `airslot simulate`"
+            )
 
 
 def brief_for(experiment: Experiment, node: int, seed: int) -> Brief:

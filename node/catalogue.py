@@ -55,8 +55,8 @@ def _from_entry_point(name: str) -> Any:
     if name not in installed.names:
         known = [*bundled_names(), *sorted(installed.names)]
         raise InputError(
-            f"policy.name: there is no policy {name!r}; {choose_from(name, known)}. "
-            'For your own, write "my_file.py:my_function"'
+            f"policy.name: there is no policy {name!r}; {choose_from(name, known)} "
+            '(for your own, write "my_file.py:my_function")'
         )
     return _imported(installed[name].load, installed[name].value)
 

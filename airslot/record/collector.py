@@ -69,7 +69,7 @@ class Collector:
         """Account for the slots before `end` of nodes that never came back."""
         for node, status in enumerate(self.nodes):
             if (slots := end - status.slot) > 0:
-                row: Row = (status.slot, slots, None, "absent", "unreported", *NOTHING)
+                row: Row = (status.slot, slots, None, "unreported", "unreported", *NOTHING)
                 self._store(node, [row])
 
     def _add(self, node: int, rows: list[Row]) -> None:

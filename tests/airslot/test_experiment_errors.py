@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from airslot import Experiment, InputError, load_experiment, simulate
+from airslot.field.trial import plan_trial
 from tests.support import TWO_LINKS, two_links, write_experiment
 
 
@@ -52,6 +53,18 @@ MISTAKES = {
     "quoted number": ({"slots": "100"}, "slots: '100' will not do; write a whole number"),
     "bad compared policy": ({"compare": [{"name": "fixd"}]}, "did you mean fixed?"),
 }
+
+
+def test_a_mistake_in_a_compared_policy_names_its_own_table_and_line(tmp_path):
+    path = write_experiment(tmp_path / "wrong.toml", two_links())
+    lines = [*path.read_text().splitlines(), "[[compare]]", 'name = "fixed"']
+    lines += ["[[compare]]", 'name = "random"', "dwell_slots = 0"]
+    path.write_text("\n".join(lines))
+    problem = r"wrong.toml: compare\[1\].dwell_slots: 0 will not do"
+    with pytest.raises(InputError, match=rf"{problem}.*\(line {len(lines)}\)$"):
+        simulate(load_experiment(path))
+    with pytest.raises(InputError, match=problem):
+        simulate(plan_trial(load_experiment(path)))
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
