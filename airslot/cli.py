@@ -28,7 +28,8 @@ def main() -> None:
     except AirslotError as error:
         _fail(str(error), error.exit_status)
     except _Interrupted:
-        _fail("interrupted; whatever was recorded is kept", 1)
+        resume = ", and --resume with its --out carries on" * (sys.argv[1:2] == ["run"])
+        _fail(f"interrupted; whatever was recorded is kept{resume}", 1)
     except OSError as error:
         _fail(str(error), 1)
 

@@ -141,6 +141,8 @@ def load_experiment(path: Path | str) -> Experiment:
     text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
     tables = parse_toml(text, str(path))
     with naming_file(str(path), text):
+        if "experiment" in tables and "network" not in tables:
+            raise InputError("this is a sweep file; give it to `airslot sweep`")
         settings = validate(Settings, tables)
     return Experiment(settings, path.absolute().parent, str(path), text)
 

@@ -68,6 +68,8 @@ def _explain(model: type[BaseModel], data: object, detail: ErrorDetails, key: st
         problem = (
             f"{wrong!r} is unknown; {choose_from(wrong, tags)}" if wrong else "missing; add it"
         )
+    elif kind == "list_type" and isinstance(detail["input"], dict):
+        problem = f"there may be several of these tables; write [[{key}]], with double brackets"
     elif kind == "value_error":
         problem = str(context["error"])
     else:

@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from airslot.examples import example_names
 from airslot.experiment import Experiment, load_experiment
-from airslot.record import open_record
+from airslot.record import open_record, record_path
+from node.errors import InputError
 
 File = Annotated[
     Path, Argument(metavar="FILE", help="The experiment file, or a record to take it from.")
@@ -32,4 +34,15 @@ KeyFolder = Annotated[
 
 
 def experiment_from(file: Path) -> Experiment:
-    return open_record(file).experiment if file.suffix == ".sqlite" else load_experiment(file)
+    if file.suffix == ".sqlite":
+        return open_record(file).experiment
+    if file.is_dir():
+        fix = record_path(file) if record_path(file).exists() else "an experiment file"
+        raise InputError(f"{file}: it is a folder; give {fix}")
+    if not file.exists():
+        example = str(file) if str(file) in example_names() else "quickstart"
+        raise InputError(
+            f"{file}: there is no such file; check the path, "
+            f"or start one with `airslot example {example} > my.toml`"
+        )
+    return load_experiment(file)

@@ -5,6 +5,7 @@ from statistics import fmean, median
 from typing import Any
 
 from airslot.display.terminal import new_table, plain, print_json, print_table, say
+from airslot.display.text import counted
 from airslot.scoring.summary import Summary, median_slot
 from airslot.scoring.thresholds import Verdict
 
@@ -33,6 +34,9 @@ def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] =
     for label in sorted(labels, key=lambda label: label.startswith("regret")):
         table.add_row(plain(label), *(plain(column.get(label, "")) for column in columns))
     print_table(table)
+    for each in summaries:
+        if (reached := min((run.slots for run in each.runs), default=0)) < each.slots:
+            say(f"{each.policy} was cut short: its figures cover {counted(reached, 'slot')}.")
     if summary.estimated:
         say("The optimum and regret are estimates, from the survey's means.")
     print_passed(verdicts)

@@ -157,6 +157,6 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 def open_record(path: Path | str) -> Record:
     """Opens a run's folder, or the record.sqlite in it."""
     file = record_path(Path(path)) if Path(path).is_dir() else Path(path)
-    if not file.is_file():
+    if not file.is_file() or file.suffix == ".toml":
         raise InputError(f"there is no run record at {path}; give a folder that --out wrote")
     return Record(file)

@@ -34,6 +34,8 @@ class Thresholds:
     judge: Judge = Judge.WORST
 
     def __post_init__(self) -> None:
+        if self.judge is not Judge.WORST and not self._limits():
+            raise InputError("--judge: there is nothing to judge; add a limit such as --max-regret")
         for figure, limit in self._limits().items():
             if not 0 <= limit < math.inf:
                 raise InputError(f"{_flag(figure)}: {limit} will not do; give a number from 0 up")
