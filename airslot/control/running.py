@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -15,7 +14,6 @@ from airslot.backends import backend_named
 from airslot.backends.interface import Backend, Wiring, airslot_command
 from airslot.control.beacon_state import load_state, state_path
 from airslot.control.roles import BEACON, membership
-from airslot.control.scheduling import has_short_slots, run_when_idle
 from airslot.control.supervisor import Supervisor
 from airslot.experiment import Experiment
 from airslot.policy_setup import brief_for
@@ -36,6 +34,7 @@ from node.errors import InputError, RunError
 
 _WATCH_PERIOD_S = 0.1
 _WIND_DOWN_S = 3.0
+_SHORT_SLOT_MS = 5  # below this, a millisecond of other work costs the nodes a slot
 
 
 @dataclass(frozen=True)
@@ -133,22 +132,19 @@ def _play(
     on_progress: Callable[[Progress], None],
 ) -> None:
     clock = experiment.settings.clock
-    short_slots = has_short_slots(clock)
+    short_slots = clock is not None and clock.slot_ms < _SHORT_SLOT_MS
     with (
         tempfile.TemporaryDirectory(prefix="airslot-") as sockets,
         Supervisor(folder / "logs", batch=short_slots or clock is None) as supervisor,
-        ThreadPoolExecutor(1, initializer=run_when_idle if short_slots else None) as background,
     ):
         wiring = Wiring(record_path(folder), folder, Path(sockets))
         for name, command in _commands(experiment, backend, wiring).items():
             supervisor.start(name, command)
         while not all(node.ended for node in collector.nodes):
-            time.sleep(_WATCH_PERIOD_S)
-            background.submit(collector.collect).result()
+            collector.collect(over_s=_WATCH_PERIOD_S, give_way=short_slots)
             supervisor.check()
             alive = {name: supervisor.running(name) for name in supervisor.processes}
-            progress = Progress(experiment, collector.nodes, alive, supervisor.restarts)
-            background.submit(on_progress, progress).result()
+            on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
             if not alive[BEACON] and supervisor.processes[BEACON].returncode == 0:
                 break
         supervisor.wait(_WIND_DOWN_S)

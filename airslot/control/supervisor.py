@@ -9,7 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from airslot.control.scheduling import run_as_batch
 from node.errors import InputError, PolicyError, RunError
 from node.lifeline import LIFELINE_VARIABLE, POLICY_FAILED
 
@@ -19,7 +18,7 @@ _LOG_LINES_SHOWN = 12
 # A library's worker threads would multiply by the number of nodes.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Ctrl-C is for the controller, which ends the run in order. A session of its own is second best, as
-# Linux may then share the CPU out by session, whatever the priorities.
+# Linux may schedule each session apart, which is slower.
 _OWN_GROUP: dict[str, Any] = (
     {"process_group": 0} if sys.version_info >= (3, 11) else {"start_new_session": True}
 )
@@ -27,7 +26,11 @@ _ERRORS = {InputError.exit_status: InputError, POLICY_FAILED: PolicyError}  # by
 
 
 class Supervisor:
-    """Use as a context manager. Each process logs to NAME.log in `logs`."""
+    """Use as a context manager. Each process logs to NAME.log in `logs`.
+
+    A `batch` process does not interrupt whoever wakes it, so a back end sends all its answers in
+    one go.
+    """
 
     def __init__(self, logs: Path, *, batch: bool = False) -> None:
         self.restarts: dict[str, int] = {}
@@ -70,7 +73,8 @@ class Supervisor:
                 **_OWN_GROUP,
             )
         if self._batch:
-            run_as_batch(self.processes[name].pid)
+            with suppress(OSError):  # only a hint, which a sandbox may refuse
+                os.sched_setscheduler(self.processes[name].pid, os.SCHED_BATCH, os.sched_param(0))
 
     def running(self, name: str) -> bool:
         return self.processes[name].poll() is None

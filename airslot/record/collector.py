@@ -1,5 +1,7 @@
 """Copies the nodes' journals into the record, while they grow or afterwards."""
 
+import os
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +14,7 @@ from node.errors import InputError
 from node.journal import ClockRow, JournalReader, Row, journal_path
 
 _ROWS_AT_ONCE = 1 << 14
+_ROWS_A_TURN = 8  # a tenth of a millisecond's work
 
 
 @dataclass
@@ -41,8 +44,16 @@ class Collector:
         self._readers = {node: JournalReader(path) for node, path in journals.items()}
         self._recorded = [record.recorded_slots(0, node) for node in nodes]
 
-    def collect(self) -> None:
+    def collect(self, over_s: float = 0.0, *, give_way: bool = False) -> None:
+        """One burst of this work can cost the nodes a short slot, so `over_s` spreads it out.
+
+        With `give_way` it also keeps offering its core to others, for as long as it has time to.
+        Idle priority would do that too, but starves on a busy host.
+        """
+        share_s = over_s / max(1, len(self._readers))
         for node, reader in self._readers.items():
+            time.sleep(share_s)
+            hurry_s = time.monotonic() + share_s
             rows: list[Row] = []
             for entry in reader.entries():
                 if entry[0] == "spans":
@@ -52,9 +63,11 @@ class Collector:
                     self._record.add_clocks(0, node, [entry[1]])
                 else:
                     self.nodes[node].ended = True
-                if len(rows) >= _ROWS_AT_ONCE:
+                giving_way = give_way and time.monotonic() < hurry_s
+                if len(rows) >= (_ROWS_A_TURN if giving_way else _ROWS_AT_ONCE):
                     self._add(node, rows)
                     rows = []
+                    os.sched_yield()
             self._add(node, rows)
         self._record.commit_if_due()
 

@@ -30,8 +30,7 @@ class RecordWriter:
         self._committed_s = time.monotonic()
         self._failed = False
         with self._explaining():
-            # Used by one thread at a time, though not always the same.
-            self._db = sqlite3.connect(self._path, timeout=30, check_same_thread=False)
+            self._db = sqlite3.connect(self._path, timeout=30)
 
     @classmethod
     def create(
