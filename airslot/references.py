@@ -12,6 +12,7 @@ from airslot.scoring.optimum import optimum_of
 from channel_emulator.model import ChannelModel, Context
 from node.assignment import best_assignment
 from node.contract.network import Network
+from node.policies._common import settled_dwell_slots
 from node.policy import Dwell, Plan, Result
 
 World = tuple[Context, ChannelModel]
@@ -28,7 +29,7 @@ def oracle(world: World) -> list[Plan]:
         slot = 0
         while True:
             regime, end = model.regime_at(slot)
-            slots = min(end - slot, max(100, slot // 20))
+            slots = min(end - slot, settled_dwell_slots(slot))
             yield Dwell(optimum_of(regime).channels[node], slots)
             slot += slots
 

@@ -48,11 +48,7 @@ VisitSlots = Annotated[
 
 
 def planned(
-    experiment: Experiment,
-    *,
-    blocks: int | None = None,
-    rounds: int | None = None,
-    visit_slots: int | None = None,
+    experiment: Experiment, *, blocks: int | None, rounds: int | None, visit_slots: int | None
 ) -> Experiment:
     """A trial with `blocks`, a survey with `rounds`, and otherwise the experiment as it is."""
     if blocks and rounds:

@@ -22,9 +22,13 @@ def hop_at_random(node: Node, slots: int, learn: Callable[[int, Result], None]) 
                 learn(channel, result)
 
 
+def settled_dwell_slots(elapsed_slots: int) -> int:
+    """Such dwells grow with the run: they are few, yet the record shows the rate over time."""
+    return max(100, elapsed_slots // 20)
+
+
 def stay_for_good(channel: int | None, phase: str, elapsed_slots: int = 0) -> Plan:
-    """In dwells that grow with the run: they are few, yet the record shows the rate over time."""
     while True:
-        slots = max(100, elapsed_slots // 20)
+        slots = settled_dwell_slots(elapsed_slots)
         yield Dwell(channel, slots, phase)
         elapsed_slots += slots
