@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from airslot.sweeps import Grid, SweepResult, load_grid, sweep
     from airslot.training import gym_env, parallel_env
     from node.loading.catalogue import policy
-    from node.observation import policy_from
+    from node.loading.observation import policy_from
 
 __all__ = [
     "AirslotError",
@@ -86,7 +86,7 @@ _HOMES = {
     "airslot.sweeps": ["Grid", "SweepResult", "load_grid", "sweep"],
     "airslot.training": ["gym_env", "parallel_env"],
     "node.loading.catalogue": ["policy"],
-    "node.observation": ["policy_from"],
+    "node.loading.observation": ["policy_from"],
 }
 
 

@@ -14,8 +14,8 @@ import typer
 
 from airslot import commands
 from airslot.display.text import printable
+from node.contract.lifeline import hold_lifeline
 from node.errors import AirslotError, PolicyError
-from node.lifeline import hold_lifeline
 
 # How the system's refusal of memory reads where it is no MemoryError.
 _NO_MEMORY = ("failed to map segment", "can't start new thread", "bad_alloc")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from channel_emulator.model import SILENT, Regime
+from channel_emulator.regimes.twin import Twin
 from channel_emulator.timeline import Scaled
-from channel_emulator.twin import Twin
 from node.contract.network import stream_seed
 from node.contract.span import Tally
 

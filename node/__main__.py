@@ -8,8 +8,8 @@ from pathlib import Path
 
 from node.config import NodeConfig
 from node.contract.follower import Membership
+from node.contract.lifeline import POLICY_FAILED, hold_lifeline
 from node.errors import AirslotError, PolicyError
-from node.lifeline import POLICY_FAILED, hold_lifeline
 from node.process.running import run_node
 
 

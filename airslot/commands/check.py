@@ -13,11 +13,11 @@ from airslot.experiment import Settings
 from airslot.experiment.identity import pinned
 from airslot.experiment.labels import plain_label
 from airslot.scoring.optimum import optimum_of
+from airslot.scoring.optimum.assignment import Assignment
 from airslot.scoring.truth import model_and_notes
 from airslot.simulation.rehearsal import Rehearsed, rehearse
 from channel_emulator.model import SILENT
 from channel_emulator.notes import collected_notes
-from node.assignment import Assignment
 
 
 def command(

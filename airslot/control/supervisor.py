@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from node.contract.lifeline import FINISHED_VARIABLE, LIFELINE_VARIABLE, POLICY_FAILED
 from node.errors import AirslotError, InputError, PolicyError, RunError
-from node.lifeline import FINISHED_VARIABLE, LIFELINE_VARIABLE, POLICY_FAILED
 
 FINISHED = 90  # the exit status asked of a role that has played its part; also in deploy/'s units
 _STOP_TIMEOUT_S = 3.0

@@ -19,7 +19,7 @@ from airslot.experiment.policy_table import PolicyTable
 from airslot.experiment.toml_text import parse_toml, with_lines
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models import AnyChannel
-from channel_emulator.text import MAX_TEXT_BYTES, decode
+from channel_emulator.readers.text import MAX_TEXT_BYTES, decode
 from hw.settings import RadioSettings
 from node.contract.network import Network, Timing
 from node.errors import InputError

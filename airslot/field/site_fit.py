@@ -11,10 +11,10 @@ import numpy as np
 from airslot.record import Record
 from airslot.scoring.truth import modem_of, radio_plan, surveyed_keys
 from airslot.scoring.windows import LISTENING, MEASURED, Window
-from channel_emulator.bursts import USUAL_LOSS_DB, block_chance, header_chance
 from channel_emulator.model import SILENT
 from channel_emulator.readers.site import Coupling, Disturbance, Heard, Link, Modem, Site
 from channel_emulator.regime import Floats
+from channel_emulator.regimes.bursts import USUAL_LOSS_DB, block_chance, header_chance
 from node.errors import RunError
 
 LEVELS = 10

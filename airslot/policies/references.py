@@ -9,8 +9,8 @@ import numpy as np
 from annotated_types import Interval
 
 from airslot.scoring.optimum import optimum_of
+from airslot.scoring.optimum.assignment import best_assignment
 from channel_emulator.model import FOREVER, SILENT, ChannelModel
-from node.assignment import best_assignment
 from node.contract.network import Network
 from node.playing.driver import Driver
 from node.playing.logbook import Logbook

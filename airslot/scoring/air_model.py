@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from channel_emulator.bursts import USUAL_LOSS_DB
 from channel_emulator.model import FOREVER, ChannelModel, Steady
 from channel_emulator.readers.site import Modem
+from channel_emulator.regimes.bursts import USUAL_LOSS_DB
+from channel_emulator.regimes.twin import Twin, places_of
 from channel_emulator.timeline import Timeline
-from channel_emulator.twin import Twin, places_of
 from hw.air.budget import Budget
 from hw.planning.plan import RadioPlan
 

@@ -9,7 +9,7 @@ from airslot.record import Record
 from airslot.scoring.truth import EMULATED
 from airslot.scoring.windows import MEASURED, Window, add_at
 from channel_emulator.regime import Flags, Floats, Integers
-from channel_emulator.twin import Twin
+from channel_emulator.regimes.twin import Twin
 
 FALSE_ALARM = 0.01  # at most, for a whole run on a site that has not changed
 ALL_CHANNELS = -1

@@ -7,7 +7,7 @@ from channel_emulator.model import ChannelModel, Steady
 from channel_emulator.models.table import TableChannel
 from channel_emulator.notes import collected_notes, note_again
 from channel_emulator.readers.site import Modem, Site, is_site, read_site
-from channel_emulator.twin import Twin
+from channel_emulator.regimes.twin import Twin
 from hw.modem.waveform import BLOCK_BITS, HEADER_BITS
 from hw.planning.plan import RadioPlan
 from node.errors import InputError

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.means_table import count_sharers
 from channel_emulator.model import SILENT, ChannelModel
 from channel_emulator.regime import Flags, Floats, Integers
+from channel_emulator.regimes.means_table import count_sharers
 from channel_emulator.timeline import Timeline
 from node.contract.span import Span, was_sent
 

@@ -29,7 +29,7 @@ from airslot.sweeps.combinations import (
     refuse_above,
     written_as,
 )
-from channel_emulator.text import decode
+from channel_emulator.readers.text import decode
 from node.errors import InputError
 from node.validation import Table, validate
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from airslot.experiment import Experiment
 from airslot.extras import require
 from airslot.training.episodes import Episodes
-from node.observation import HISTORY
+from node.loading.observation import HISTORY
 
 if TYPE_CHECKING:
     from airslot.training.gym import GymEnv

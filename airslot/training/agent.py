@@ -5,7 +5,7 @@ from typing import Any
 from node.config import NodeConfig
 from node.contract.span import FOREVER
 from node.errors import PolicyError
-from node.observation import Observer
+from node.loading.observation import Observer
 from node.playing.driver import Driver
 from node.playing.logbook import Logbook
 from node.playing.schedule import Schedule

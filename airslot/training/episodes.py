@@ -20,7 +20,7 @@ from airslot.simulation.slot_loop import play
 from airslot.training.agent import Agent, external
 from node.contract.network import stream_seed
 from node.errors import InputError
-from node.observation import Observer, check_options
+from node.loading.observation import Observer, check_options
 from node.playing.schedule import Schedule
 from node.playing.trial_plan import TRIAL
 

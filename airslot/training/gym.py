@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from airslot.scoring.summary import Summary
 from airslot.training.agent import Agent
 from airslot.training.episodes import Episodes
-from node.observation import Observation, Observer
+from node.loading.observation import Observation, Observer
 
 
 def spaces_of(observer: Observer) -> tuple[Any, Any]:

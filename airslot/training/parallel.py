@@ -8,7 +8,7 @@ import pettingzoo
 from airslot.scoring.summary import Summary
 from airslot.training.episodes import Episodes
 from airslot.training.gym import info_of, spaces_of
-from node.observation import Observation
+from node.loading.observation import Observation
 
 Value = TypeVar("Value")
 ByAgent = dict[str, Value]

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.means_table import MeansTable, TakingTurns
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel
 from channel_emulator.models.replay import Replay
@@ -15,6 +14,7 @@ from channel_emulator.models.shapes import check_length
 from channel_emulator.notes import note, remembered
 from channel_emulator.readers.k7 import Link, RowRules, Trace, mote_id, read_trace
 from channel_emulator.regime import Floats, Integers
+from channel_emulator.regimes.means_table import MeansTable, TakingTurns
 from channel_emulator.timeline import States
 from node.contract.network import Network
 from node.errors import InputError

@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.means_table import TakingTurns
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.base import Channel
 from channel_emulator.models.replay import Replay, even_edges
 from channel_emulator.models.shapes import Slots, check_length
 from channel_emulator.readers.occupancy import read_occupancy
 from channel_emulator.regime import Integers
+from channel_emulator.regimes.means_table import TakingTurns
 from channel_emulator.timeline import States
 
 

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.means_table import MeansTable
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import DrawnChannel
+from channel_emulator.regimes.means_table import MeansTable
 from node.contract.network import Network, stream_seed
 
 

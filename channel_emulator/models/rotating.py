@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.means_table import TakingTurns
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.base import Channel
 from channel_emulator.models.shapes import Ratio
 from channel_emulator.models.switches import RandomSwitches
 from channel_emulator.regime import FOREVER
+from channel_emulator.regimes.means_table import TakingTurns
 from channel_emulator.timeline import BULK_PIECES, States, Timeline, most_pieces
 from node.contract.network import stream_seed
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.means_table import MeansTable
 from channel_emulator.model import Context
 from channel_emulator.readers.means import read_means
+from channel_emulator.regimes.means_table import MeansTable
 from node.contract.network import Network
 from node.errors import InputError
 

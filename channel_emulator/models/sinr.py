@@ -13,8 +13,8 @@ from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import DrawnChannel
 from channel_emulator.models.shapes import Decibels, check_length, one_each
 from channel_emulator.notes import note, remembered
-from channel_emulator.pairwise import MAX_GROUPS, Pairwise, count_groups
 from channel_emulator.regime import Flags, Floats
+from channel_emulator.regimes.pairwise import MAX_GROUPS, Pairwise, count_groups
 from node.contract.network import Network, stream_seed
 from node.errors import InputError
 

@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.bursts import BurstNoise
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel, NoiseKind
 from channel_emulator.noise import Noise, Uniform
 from channel_emulator.readers.site import FullRate, Reward, read_site
-from channel_emulator.twin import Twin
+from channel_emulator.regimes.bursts import BurstNoise
+from channel_emulator.regimes.twin import Twin
 
 
 class SiteChannel(Channel):

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from channel_emulator.means_table import TakingTurns
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.base import Channel
 from channel_emulator.models.replay import Replay, even_edges
 from channel_emulator.models.shapes import Decibels, Slots, check_length, one_each
 from channel_emulator.readers.sweep import Scale, read_levels
 from channel_emulator.regime import Integers
+from channel_emulator.regimes.means_table import TakingTurns
 from channel_emulator.timeline import States
 
 _FLOOR_PERCENTILE = 10

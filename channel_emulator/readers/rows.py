@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from channel_emulator.notes import note
-from channel_emulator.text import numbered_lines
+from channel_emulator.readers.text import numbered_lines
 from node.errors import InputError
 
 SEPARATORS = ";\t|,"  # the comma last, since it may be the decimal mark

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from channel_emulator.text import decode
+from channel_emulator.readers.text import decode
 from node.contract.network import Network
 from node.errors import InputError
 from node.validation import Table, validate

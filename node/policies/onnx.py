@@ -9,7 +9,7 @@ from annotated_types import Ge
 from numpy.typing import NDArray
 
 from node.errors import InputError, PolicyError
-from node.observation import HISTORY, History, Observation, Observer, act
+from node.loading.observation import HISTORY, History, Observation, Observer, act
 from node.policy import Node, Plan, Setting, needs
 
 Network = Callable[[Observation], NDArray[Any]]

@@ -17,8 +17,8 @@ from statistics import fmean, median
 import numpy as np
 
 import airslot
+from airslot.scoring.optimum.assignment import best_assignment
 from channel_emulator.models.paper import draw_means
-from node.assignment import best_assignment
 from node.contract.network import Network
 from tests.benchmarks.every_slot import measure
 

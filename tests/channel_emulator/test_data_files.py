@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from channel_emulator import text
+from channel_emulator.readers import text
 from channel_emulator.readers.k7 import RowRules, read_trace
 from channel_emulator.readers.means import read_means
 from channel_emulator.readers.occupancy import read_occupancy

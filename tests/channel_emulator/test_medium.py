@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from channel_emulator.means_table import MeansTable
 from channel_emulator.medium import Medium
 from channel_emulator.model import SILENT, Steady
 from channel_emulator.noise import NoNoise
+from channel_emulator.regimes.means_table import MeansTable
 
 MEANS = np.random.default_rng(0).uniform(0.1, 0.9, (5, 3, 2))
 

@@ -8,10 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from airslot import InputError, open_record, simulate
-from airslot.scoring import partition
-from airslot.scoring.optimum import optimum_of
+from airslot.scoring.optimum import optimum_of, partition
 from channel_emulator.models import sinr
-from channel_emulator.pairwise import Pairwise
+from channel_emulator.regimes.pairwise import Pairwise
 from tests.support import experiment, generated
 
 

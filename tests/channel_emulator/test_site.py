@@ -8,8 +8,7 @@ import pytest
 import airslot
 from airslot import InputError, simulate
 from airslot.backends.emulator import medium_for
-from airslot.scoring import beam
-from airslot.scoring.optimum import optimum_of
+from airslot.scoring.optimum import beam, optimum_of
 from tests.sites import on_site, site_tables
 from tests.support import write_experiment
 

@@ -15,8 +15,8 @@ from airslot.control.roles import roles_of
 from airslot.field.merging import merge
 from airslot.field.placement import Placement
 from node.contract.keys import make_key
+from node.contract.lifeline import LIFELINE_VARIABLE
 from node.journal import JournalReader, journal_path
-from node.lifeline import LIFELINE_VARIABLE
 from tests.field.wrong_clock import build_wrong_clock
 from tests.support import wait_until, write_experiment
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from node.assignment import total_rate
+from airslot.scoring.optimum.assignment import total_rate
 from node.policies.negotiate import link, room
 from node.policies.negotiate.rates import Rates
 from node.policies.negotiate.search import candidates

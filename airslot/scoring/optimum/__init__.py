@@ -11,15 +11,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from airslot.scoring.beam import best_on_twin
-from airslot.scoring.partition import best_partition
-from channel_emulator.means_table import TakingTurns
+from airslot.scoring.optimum.assignment import Assignment, best_assignment
+from airslot.scoring.optimum.beam import best_on_twin
+from airslot.scoring.optimum.partition import best_partition
 from channel_emulator.notes import note, note_again
-from channel_emulator.pairwise import Pairwise
 from channel_emulator.regime import SILENT, Flags, Floats, Integers, Regime
+from channel_emulator.regimes.means_table import TakingTurns
+from channel_emulator.regimes.pairwise import Pairwise
+from channel_emulator.regimes.twin import Twin
 from channel_emulator.timeline import Scaled, Timeline
-from channel_emulator.twin import Twin
-from node.assignment import Assignment, best_assignment
 
 TIME_LIMIT_S = 60.0
 _CACHE_BYTES = 16 << 20

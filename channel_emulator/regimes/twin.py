@@ -14,9 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
-from channel_emulator.bursts import Rewards, earned, header_chance
 from channel_emulator.readers.site import Disturbance, Modem, Site
 from channel_emulator.regime import SILENT, Flags, Floats, Integers
+from channel_emulator.regimes.bursts import Rewards, earned, header_chance
 from node.errors import InputError
 
 MAX_LOADS = 1 << 23  # nodes squared, times channels, places and levels

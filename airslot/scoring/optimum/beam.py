@@ -10,9 +10,9 @@ from itertools import combinations
 
 import numpy as np
 
+from airslot.scoring.optimum.assignment import Assignment
 from channel_emulator.regime import SILENT, Floats, Integers
-from channel_emulator.twin import Twin
-from node.assignment import Assignment
+from channel_emulator.regimes.twin import Twin
 
 _MOST_LOADS = 1 << 25  # in one search: a limit on work and not on time, so the result is repeatable
 _TOLERANCE = 1e-9

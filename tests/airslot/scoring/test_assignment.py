@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from node import assignment
-from node.assignment import best_assignment, total_rate
+from airslot.scoring.optimum import assignment
+from airslot.scoring.optimum.assignment import best_assignment, total_rate
 
 
 def brute_force(means, silence):

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from channel_emulator.means_table import count_sharers
 from channel_emulator.regime import SILENT, Flags, Floats, Integers
+from channel_emulator.regimes.means_table import count_sharers
 
 MAX_GROUPS = 1 << 22  # groups of sharers times channels, all of which the optimum must weigh
 

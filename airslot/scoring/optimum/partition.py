@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_emulator.pairwise import Pairwise
+from airslot.scoring.optimum.assignment import Assignment, best_assignment
 from channel_emulator.regime import SILENT, Floats
-from node.assignment import Assignment, best_assignment
+from channel_emulator.regimes.pairwise import Pairwise
 
 _SCALE = 1e3  # HiGHS's tolerances are absolute
 _TOLERANCE = 1e-9
