@@ -6,7 +6,7 @@ The names exported here are the public interface. docs/reference/python.md lists
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from airslot import _name_clash as _name_clash  # first, as the next imports would fail obscurely
+from airslot.system import name_clash as name_clash  # first, or the next imports fail obscurely
 from node.errors import AirslotError, InputError, PolicyError, RunError
 from node.policy import (
     Dwell,

@@ -32,7 +32,11 @@ def main() -> None:
     tracing = _TRACEBACK in sys.argv  # wherever it stands
     sys.argv = [word for word in sys.argv if word != _TRACEBACK]
     try:
-        _app(sys.argv[1:2], finished_status)(prog_name="airslot")
+        gc.disable()  # imported modules are never garbage, so the collector can skip them for good
+        app = _app(sys.argv[1:2], finished_status)
+        gc.freeze()
+        gc.enable()
+        app(prog_name="airslot")
     except AirslotError as error:
         if tracing or (sys.argv[1:2] == ["node"] and not sys.stderr.isatty()):  # into its log
             for line in error.users_traceback().splitlines():
@@ -95,11 +99,8 @@ def _app(first_word: list[str], finished_status: int = 0) -> typer.Typer:
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     names = [name for name in names if not name.startswith("_")]
     # Only the command asked for is loaded, so that a role starts fast and stays small.
-    gc.disable()  # what is imported is never garbage, so no collection need sift it
     for name in [name for name in names if [name] == first_word] or names:
         app.command(name)(importlib.import_module(f"airslot.commands.{name}").command)
-    gc.freeze()
-    gc.enable()
     return app
 
 

@@ -7,7 +7,7 @@ import tomli_w
 
 from airslot import Experiment
 from airslot.backends.emulator import medium_for
-from airslot.policies.setup import start_schedules
+from airslot.policies.starting import start_schedules
 from airslot.scoring.history import HistoryBuilder
 from airslot.scoring.regret import gaps_in
 from airslot.simulation import simulate_run

@@ -2,9 +2,9 @@
 
 from typing import get_args
 
-from airslot.backends.interface import Wiring
+from airslot.backends import Wiring
 from airslot.experiment import Experiment
-from airslot.policies.setup import check_policy, declared_feedback, refuse_reference
+from airslot.policies.checks import check_policy, declared_feedback, refuse_reference
 from channel_emulator.medium import Medium
 from channel_emulator.server import ROLE
 from node.policy import Feedback

@@ -3,9 +3,9 @@
 import logging
 from functools import cache
 
-from airslot.backends.interface import Wiring
+from airslot.backends import Wiring
 from airslot.experiment import Experiment
-from airslot.policies.setup import check_policy, refuse_reference
+from airslot.policies.checks import check_policy, refuse_reference
 from hw.installation import check_installation
 from hw.messages import MIXER_ROLE, radio_role
 from hw.planning.plan import RadioPlan

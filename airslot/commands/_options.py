@@ -8,6 +8,7 @@ from typer import Argument, Option
 from airslot.examples import example_names
 from airslot.experiment import Experiment, load_experiment
 from airslot.record import open_record, record_path
+from airslot.scoring.thresholds import Judge
 from node.errors import InputError
 
 File = Annotated[
@@ -25,11 +26,27 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object on standard 
 BeaconEndpoint = Annotated[
     str, Option("--beacon", metavar="ENDPOINT", help="Where the beacon listens.")
 ]
-Listen = Annotated[
+ListenEndpoint = Annotated[
     str, Option("--listen", metavar="ENDPOINT", help="Where to listen. Beyond loopback needs keys.")
 ]
 KeyFolder = Annotated[
     Path | None, Option("--keys", metavar="DIR", help="The keys that `airslot keys` made.")
+]
+RecordFolders = Annotated[
+    list[Path], Argument(metavar="DIR", help="One or more folders that each hold a record.")
+]
+MaxRegret = Annotated[float | None, Option(metavar="X", help="Exit 1 if regret is above X.")]
+MaxFinalGap = Annotated[
+    float | None, Option(metavar="X", help="Exit 1 if the final gap is above X.")
+]
+MaxMissedSlots = Annotated[
+    int | None, Option(metavar="N", help="Exit 1 if the nodes miss more than N slots in all.")
+]
+JudgeBy = Annotated[
+    Judge,
+    Option(
+        "--judge", metavar="worst|mean|median", help="Which figure of several runs --max-* tests."
+    ),
 ]
 
 

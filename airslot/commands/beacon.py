@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from airslot.backends import backend_named
-from airslot.commands._options import BackendName, File, KeyFolder, Listen, experiment_from
+from airslot.commands._options import BackendName, File, KeyFolder, ListenEndpoint, experiment_from
 from airslot.control.beacon import Beacon
 from node.contract.keys import keys_in
 from node.contract.messages import Decoder, Ping
@@ -17,7 +17,7 @@ def command(
     file: File,
     out: Annotated[Path, Option(metavar="DIR", help="Where it keeps slot 0, for a restart.")],
     backend: BackendName = "emulator",
-    listen: Listen = BEACON_ENDPOINT,
+    listen: ListenEndpoint = BEACON_ENDPOINT,
     keys: KeyFolder = None,
 ) -> None:
     """Keep the run's time, once every role is ready. Ctrl-C stops the run on all hosts."""

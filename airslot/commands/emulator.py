@@ -1,5 +1,11 @@
 from airslot.backends.emulator import EMULATOR, medium_for
-from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
+from airslot.commands._options import (
+    BeaconEndpoint,
+    File,
+    KeyFolder,
+    ListenEndpoint,
+    experiment_from,
+)
 from airslot.control.roles import membership
 from channel_emulator.server import ROLE, Emulator
 from node.contract.follower import Follower
@@ -9,7 +15,7 @@ from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
 
 def command(
     file: File,
-    listen: Listen = BACKEND_ENDPOINT,
+    listen: ListenEndpoint = BACKEND_ENDPOINT,
     beacon: BeaconEndpoint = BEACON_ENDPOINT,
     keys: KeyFolder = None,
 ) -> None:

@@ -9,17 +9,16 @@ from typing import Annotated
 
 from typer import Option
 
-from airslot.commands._options import Json
-from airslot.commands._results import Folders
+from airslot.commands._options import Json, RecordFolders
 from airslot.display.terminal import print_json, say
 from airslot.exports.columns import TABLES
 from airslot.exports.exporting import export
-from airslot.exports.tables import STANDARD_OUTPUT
+from airslot.exports.formats import STANDARD_OUTPUT
 from node.errors import InputError
 
 
 def command(
-    folders: Folders,
+    folders: RecordFolders,
     out: Annotated[
         Path | None,
         Option(

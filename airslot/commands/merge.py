@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from airslot.commands._options import File, Json, experiment_from
 from airslot.commands._planned import Blocks, Rounds, VisitSlots, planned
-from airslot.display.findings import print_survey, print_trial
+from airslot.display.field import print_survey, print_trial
 from airslot.display.summary import print_summary
 from airslot.field.merging import fingerprints_in, merge
 from airslot.field.survey import SURVEY, read_survey

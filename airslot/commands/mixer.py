@@ -4,7 +4,13 @@ from typing import Annotated
 from typer import Option
 
 from airslot.backends.radio import AIR
-from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
+from airslot.commands._options import (
+    BeaconEndpoint,
+    File,
+    KeyFolder,
+    ListenEndpoint,
+    experiment_from,
+)
 from airslot.control.roles import membership
 from hw.installation import check_installation
 from hw.messages import MIXER_ENDPOINT, MIXER_ROLE
@@ -15,7 +21,7 @@ from node.errors import InputError
 
 def command(
     file: File,
-    listen: Listen = MIXER_ENDPOINT,
+    listen: ListenEndpoint = MIXER_ENDPOINT,
     beacon: BeaconEndpoint = BEACON_ENDPOINT,
     keys: KeyFolder = None,
     with_radios: Annotated[

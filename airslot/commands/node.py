@@ -13,7 +13,8 @@ from airslot.commands._options import (
 )
 from airslot.control.roles import membership
 from airslot.experiment.identity import pinned
-from airslot.policies.setup import config_for, refuse_reference
+from airslot.policies.checks import refuse_reference
+from airslot.policies.starting import config_for
 from airslot.record import journal_folder
 from node.contract.messages import node_role
 from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT

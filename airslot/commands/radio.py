@@ -4,7 +4,13 @@ from typing import Annotated
 from typer import Option
 
 from airslot.backends.radio import check_radio_id, radio_backend
-from airslot.commands._options import BeaconEndpoint, File, KeyFolder, Listen, experiment_from
+from airslot.commands._options import (
+    BeaconEndpoint,
+    File,
+    KeyFolder,
+    ListenEndpoint,
+    experiment_from,
+)
 from airslot.control.roles import membership
 from hw.installation import check_installation
 from hw.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
@@ -19,7 +25,7 @@ def command(
         int, Option("--id", metavar="K", help="Which radio this is. Radio K sends for node K.")
     ],
     backend: Annotated[str, Option(metavar="air|usrp", help="Virtual air, or this host's USRP.")],
-    listen: Listen = BACKEND_ENDPOINT,
+    listen: ListenEndpoint = BACKEND_ENDPOINT,
     beacon: BeaconEndpoint = BEACON_ENDPOINT,
     mixer: Annotated[
         str, Option(metavar="ENDPOINT", help="Where the mixer listens, on air.")

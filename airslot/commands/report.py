@@ -3,19 +3,25 @@ from typing import Annotated
 
 from typer import Option
 
-from airslot.commands._options import Json
-from airslot.commands._results import Folders, JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
+from airslot.commands._options import (
+    Json,
+    JudgeBy,
+    MaxFinalGap,
+    MaxMissedSlots,
+    MaxRegret,
+    RecordFolders,
+)
 from airslot.display.live import progress_bar
 from airslot.display.summary import judged, print_passed
 from airslot.display.terminal import print_json, say
-from airslot.record.several import holds_sweep
+from airslot.record.folders import holds_sweep
 from airslot.report import FIGURE_FORMATS, write_report
 from airslot.scoring.thresholds import Judge, Thresholds, enforce
 from node.errors import InputError
 
 
 def command(
-    folders: Folders,
+    folders: RecordFolders,
     out: Annotated[
         Path | None,
         Option(

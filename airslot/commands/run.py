@@ -1,5 +1,14 @@
-from airslot.commands._options import BackendName, File, Json, Out, Resume, experiment_from
-from airslot.commands._results import MaxFinalGap, MaxMissedSlots, MaxRegret
+from airslot.commands._options import (
+    BackendName,
+    File,
+    Json,
+    MaxFinalGap,
+    MaxMissedSlots,
+    MaxRegret,
+    Out,
+    Resume,
+    experiment_from,
+)
 from airslot.control.running import run
 from airslot.display.live import run_view
 from airslot.display.summary import print_summary

@@ -3,8 +3,15 @@ from typing import Annotated
 
 from typer import Option
 
-from airslot.commands._options import File, Json, experiment_from
-from airslot.commands._results import JudgeBy, MaxFinalGap, MaxMissedSlots, MaxRegret
+from airslot.commands._options import (
+    File,
+    Json,
+    JudgeBy,
+    MaxFinalGap,
+    MaxMissedSlots,
+    MaxRegret,
+    experiment_from,
+)
 from airslot.display.live import progress_bar
 from airslot.display.summary import print_summary
 from airslot.scoring.thresholds import Judge, Thresholds, enforce

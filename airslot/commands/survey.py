@@ -10,7 +10,7 @@ from airslot.commands._planned import (
     new_record,
     stored_record,
 )
-from airslot.display.findings import print_survey
+from airslot.display.field import print_survey
 from airslot.field.survey import ROUNDS, VISIT_SLOTS, plan_survey, read_survey
 from airslot.record import open_record
 from airslot.record.layout import record_path

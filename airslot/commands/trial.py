@@ -4,7 +4,7 @@ from typer import Option
 
 from airslot.commands._options import Json, Out, Resume, experiment_from
 from airslot.commands._planned import AnyBackend, FileOrFolder, new_record, stored_record
-from airslot.display.findings import print_trial
+from airslot.display.field import print_trial
 from airslot.field.trial import BLOCKS, plan_trial, read_trial
 
 

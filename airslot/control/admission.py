@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from airslot.experiment import MAX_FILE_BYTES, Experiment, read_limited
+from airslot.experiment import Experiment
 from airslot.experiment.identity import file_hashes, pinned, policy_tables
+from airslot.system.files import read_limited
 from node.contract.hashes import FileHashes, differing
 from node.errors import InputError
 from node.loading.policy_files import file_name
@@ -49,7 +50,7 @@ def _named_by_parameters(experiment: Experiment) -> FileHashes:
     for text in _texts(list(policy_tables(experiment.to_dict()))):
         with suppress(InputError, OSError, ValueError):
             if (path := experiment.folder / text).is_file():
-                found[file_name(experiment.folder, text)] = read_limited(path, MAX_FILE_BYTES)
+                found[file_name(experiment.folder, text)] = read_limited(path)
     return file_hashes(found)
 
 

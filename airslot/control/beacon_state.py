@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from airslot.experiment import read_limited
+from airslot.system.files import read_limited
 from node.contract.hashes import FileHashes
 from node.contract.messages import Count, Name, Stage
 from node.errors import InputError

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from airslot.extras import can_import
+from airslot.system.extras import can_import
 from node.errors import InputError
 
 _TRIES, _PAUSE_S = 10, 0.02  # `is_locked` holds the lock for an instant

@@ -7,11 +7,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from airslot.backends import backend_named
-from airslot.backends.interface import Backend, Wiring
+from airslot.backends import Backend, Wiring, backend_named
 from airslot.experiment import Experiment
 from airslot.experiment.identity import file_hashes, pinned, policy_contents
-from airslot.policies.setup import config_for
+from airslot.policies.starting import config_for
 from airslot.record import journal_folder, record_path
 from node.contract import streams
 from node.contract.follower import Membership

@@ -1,4 +1,4 @@
-"""The experiment file: its keys, and the files it names."""
+"""An experiment: its validated settings, and the files that they name."""
 
 import hashlib
 import json
@@ -11,74 +11,19 @@ from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from airslot.experiment.groups import Group, check_groups
 from airslot.experiment.policy_objects import Objects, name_for, policy_table
-from airslot.experiment.policy_table import PolicyTable
+from airslot.experiment.settings import Settings as Settings
 from airslot.experiment.toml_text import parse_toml, with_lines
+from airslot.system.files import read_limited
 from channel_emulator.model import ChannelModel, Context
-from channel_emulator.models import AnyChannel
-from channel_emulator.readers.text import MAX_TEXT_BYTES, decode
-from hw.settings import RadioSettings
-from node.contract.network import Network, Timing
+from channel_emulator.readers.text import decode
 from node.errors import InputError
 from node.loading.policy_files import PolicyFiles, file_name
-from node.validation import Table, validate
+from node.validation import validate
 
-MAX_SLOTS = 10**11
 MAX_EXPERIMENT_BYTES = 16 << 20
-MAX_FILE_BYTES = MAX_TEXT_BYTES
 FILE_KEYS = ("file", "survey")  # those that name a file, anywhere in [channel] and [radio]
-
-
-class Settings(Table):
-    """The keys that come before the first table of an experiment file."""
-
-    name: str = Field(
-        default="experiment",
-        min_length=1,
-        max_length=200,
-        description="What summaries and reports call the experiment.",
-    )
-    seed: int = Field(default=0, ge=0, lt=1 << 62, description="Seeds every random stream.")
-    slots: int = Field(
-        ge=1, le=MAX_SLOTS, description="The horizon, up to 10^11. No policy is told it."
-    )
-    network: Network = Field(description="The size of the network.")
-    policy: PolicyTable = Field(description="The policy of every node whose group gives it none.")
-    compare: list[PolicyTable] = Field(
-        default_factory=list,
-        max_length=32,
-        description="Further policy tables. Each replaces `[policy]` in turn, with the same "
-        "system, groups and seeds.",
-    )
-    channel: AnyChannel | None = Field(
-        default=None, description="The channel model, for `simulate` and the emulator."
-    )
-    clock: Timing | None = Field(
-        default=None, description="Real time. Leave it out for virtual time."
-    )
-    radio: RadioSettings | None = Field(
-        default=None, description="The radios, for `air` and `usrp`."
-    )
-    group: list[Group] = Field(
-        default_factory=list,
-        max_length=1024,
-        description="Nodes with a policy of their own, or that come and go.",
-    )
-
-    @model_validator(mode="after")
-    def _groups_fit(self) -> "Settings":
-        check_groups(self.group, self.network.nodes)
-        return self
-
-    def group_of(self, node: int) -> Group | None:
-        return next((group for group in self.group if node in group.nodes), None)
-
-    def policy_of(self, node: int) -> PolicyTable:
-        group = self.group_of(node)
-        return (group and group.policy) or self.policy
 
 
 @dataclass(frozen=True)
@@ -189,7 +134,7 @@ class Experiment:
         if (content := self.files.get(name, self.files.get(path))) is not None:
             return content
         try:
-            content = read_limited(self.folder / path, MAX_FILE_BYTES)
+            content = read_limited(self.folder / path)
         except InputError as error:
             raise InputError(f"{key}: {error}; paths are relative to the experiment file") from None
         return self.files.setdefault(name, content) if self.files_are == "pinned" else content
@@ -254,15 +199,3 @@ def naming_file(name: str, text: str, policy_key: str = "policy") -> Iterator[No
         problems = "\n".join(line.removeprefix(prefix) for line in str(error).splitlines())
         problems = re.sub(r"(?m)^policy(?=[.:])", policy_key, problems)
         raise InputError("\n".join(prefix + line for line in with_lines(problems, text))) from None
-
-
-def read_limited(path: Path, limit_bytes: int) -> bytes:
-    try:
-        if path.stat().st_size <= limit_bytes:
-            with path.open("rb") as file:
-                content = file.read(limit_bytes + 1)  # a pipe or a device states no size
-            if len(content) <= limit_bytes:
-                return content
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path} ({getattr(error, 'strerror', error)})") from None
-    raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MB")

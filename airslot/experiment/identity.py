@@ -13,10 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from airslot.experiment import FILE_KEYS, MAX_FILE_BYTES, Experiment, read_limited
+from airslot.experiment import FILE_KEYS, Experiment
 from airslot.experiment.policy_code import Files, code_of, is_package_entry
 from airslot.experiment.policy_objects import pickled
 from airslot.policies.references import REFERENCES
+from airslot.system.files import read_limited
 from node.errors import InputError
 from node.loading.catalogue import pickle_file
 from node.loading.loaded import LoadedPolicy
@@ -129,7 +130,7 @@ def _parameter_file(key: str, written: Path, files: PolicyFiles) -> Files:
     try:
         if not (path := files.locate(written)).is_file():
             raise InputError(f"{path} is {'no plain file' if path.exists() else 'not there'}")
-        return {name: read_limited(path, MAX_FILE_BYTES)}
+        return {name: read_limited(path)}
     except InputError as error:
         log.warning("policy.%s: %s, so it is neither recorded nor sent to hosts", key, error)
         return {}

@@ -9,8 +9,8 @@ from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
 
-from airslot.experiment import MAX_FILE_BYTES, read_limited
 from airslot.policies.references import REFERENCES
+from airslot.system.files import read_limited
 from node.errors import InputError
 from node.loading.catalogue import (
     ENTRY_POINT_GROUP,
@@ -80,7 +80,7 @@ def _module(top: str, root: str, folder: Path, held: Mapping[str, bytes]) -> Fil
 
 def _read(folder: Path, names: list[str], held: Mapping[str, bytes]) -> Files:
     return {
-        name: held[name] if name in held else read_limited(folder / name, MAX_FILE_BYTES)
+        name: held[name] if name in held else read_limited(folder / name)
         for name in names
         if name in held or _is_file(folder / name)
     }

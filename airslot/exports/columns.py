@@ -2,7 +2,7 @@
 
 import json
 
-from airslot.exports.tables import Cells, Column
+from airslot.exports.formats import Cells, Column
 from airslot.scoring.summary import Figures, GroupSummary, RunSummary
 from node.errors import InputError
 from node.validation import choose_from

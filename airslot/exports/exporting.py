@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from airslot.exports.columns import BY_DEFAULT, TABLES, columns_of
-from airslot.exports.rows import Rows
-from airslot.exports.tables import (
+from airslot.exports.formats import (
     FORMATS,
     STANDARD_OUTPUT,
     TABLES_VERSION,
     check_format,
     write_table,
 )
-from airslot.files import replacing
-from airslot.record.several import Folders, open_records
+from airslot.exports.rows import Rows
+from airslot.record.folders import Folders, open_records
+from airslot.system.files import replacing
 from node.errors import InputError
 
 _OTHER_FORMATS = ("xlsx", "xls", "tsv", "json", "mat")  # a name ending so is not meant as a folder

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 from airslot.exports.columns import columns_of
 from airslot.exports.rows import Rows
-from airslot.extras import require
 from airslot.record import Record, compared_folder
-from airslot.record.several import open_records
+from airslot.record.folders import open_records
 from airslot.report.series import load_series
 from airslot.scoring.summary import Summary
+from airslot.system.extras import require
 from node.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from airslot.report.plates import Section
+    from airslot.report.layout import Section
 
 MOST_ROWS = 10_000_000
 # Where some cells are unknown, pandas' own types keep them so. Otherwise numpy's are handier.
@@ -65,10 +65,10 @@ def sweep_figures(folder: Path, width: str) -> dict[str, "Figure"]:
 
 
 def _drawn(sections: Callable[[], list["Section"]], width: str) -> dict[str, "Figure"]:
-    from airslot.report.style import paper_style
+    from airslot.report.figures.style import paper_style
 
     with paper_style(width):
-        figures = {plate.name: plate.figure for section in sections() for plate in section.plates}
+        figures = {each.name: each.figure for section in sections() for each in section.figures}
         for figure in figures.values():
             figure.draw_without_rendering()  # ticks take their style when they are first drawn
     return figures

@@ -7,8 +7,8 @@ from itertools import chain
 
 from airslot.display.text import printable
 from airslot.exports.columns import group_cells, own_cells, result_cells
-from airslot.exports.feedback import undeclared_zeros
-from airslot.exports.tables import Cells
+from airslot.exports.formats import Cells
+from airslot.exports.undeclared_feedback import undeclared_zeros
 from airslot.record import Record
 from airslot.scoring.curves import Digest
 from airslot.scoring.groups import groups_of

@@ -7,8 +7,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from airslot.control.lock import is_locked
-from airslot.experiment import read_limited
-from airslot.files import replacing
+from airslot.system.files import read_limited, replacing
 from node.errors import InputError
 
 STATUS_VERSION = 1

@@ -5,11 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from airslot.experiment import MAX_FILE_BYTES, Experiment, read_limited
+from airslot.experiment import Experiment
 from airslot.experiment.identity import file_hashes, pinned
 from airslot.experiment.policy_code import is_package_entry
 from airslot.record.layout import record_path
 from airslot.record.reader import Record
+from airslot.system.files import read_limited
 from node.contract.hashes import FileHashes, differing
 from node.errors import InputError
 from node.loading.policy_files import file_name
@@ -54,4 +55,4 @@ def _recorded_beside(experiment: Experiment, sources: Sequence[Path]) -> FileHas
 def _read(experiment: Experiment, name: str) -> bytes:
     if not (path := experiment.policy_files.locate(Path(name))).is_file():
         raise InputError(f"this run played {experiment.folder / name}, which is not there; {_FIX}")
-    return read_limited(path, MAX_FILE_BYTES)
+    return read_limited(path)

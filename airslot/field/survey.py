@@ -14,11 +14,11 @@ import numpy as np
 
 from airslot.experiment import Experiment
 from airslot.field.site_fit import fit_site
-from airslot.files import replacing
 from airslot.record import Record
 from airslot.scoring.history import History
 from airslot.scoring.intervals import CONFIDENCE, mean_interval
 from airslot.scoring.truth import EMULATED
+from airslot.system.files import replacing
 from channel_emulator.model import SILENT
 from hw.planning.planner import near_channels
 from hw.settings import RadioSettings

@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from airslot.experiment import Experiment
-from airslot.policies.setup import config_for
+from airslot.policies.starting import config_for
 from airslot.record.layout import adds_up
 from airslot.record.writer import RecordWriter
 from airslot.scoring.garbage import collecting_rarely

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
-from airslot.experiment import MAX_FILE_BYTES, read_limited
-from airslot.extras import require
-from airslot.files import replacing
 from airslot.record import Record
-from airslot.record.several import Folders, holds_sweep, listed, open_records
+from airslot.record.folders import Folders, holds_sweep, listed, open_records
 from airslot.report.series import load_series
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import EMULATED
+from airslot.system.extras import require
+from airslot.system.files import read_limited, replacing
 from channel_emulator.readers.site import read_site
 from node.errors import InputError
 from node.loading.policy_files import file_name
@@ -68,9 +67,9 @@ def write_report(
     if unknown := [format for format in formats if format not in FIGURE_FORMATS]:
         raise InputError(f"--figure-format: {unknown[0]!r} will not do; use pdf, svg or png")
     require("report")
+    from airslot.report.figures.style import paper_style, save
     from airslot.report.page import render, render_sweep
     from airslot.report.sections import sections_of
-    from airslot.report.style import paper_style, save
     from airslot.report.sweep import sections as sweep_sections
     from airslot.report.sweep.points import read_sweep
 
@@ -86,18 +85,18 @@ def write_report(
         with replacing(page) as draft:
             draft.write_text(text, encoding="utf-8")
         if figures is not None:
-            plates = [plate for section in sections for plate in section.plates]
-            for plate, format in product(plates, dict.fromkeys(formats)):
-                saved.append(Path(figures, f"{plate.name}.{format}"))
+            drawn = [each for section in sections for each in section.figures]
+            for each, format in product(drawn, dict.fromkeys(formats)):
+                saved.append(Path(figures, f"{each.name}.{format}"))
                 with replacing(saved[-1]) as draft:
-                    save(plate.figure, draft, format)
+                    save(each.figure, draft, format)
     return Report(page, saved, summary)
 
 
 def _hold_against(records: Sequence[Record], site: Path) -> None:
     if not (on_radios := [record for record in records if record.backend not in EMULATED]):
         raise InputError("--site: it is for records of runs on radios; leave it out")
-    content, name = read_limited(site, MAX_FILE_BYTES), str(site.absolute())
+    content, name = read_limited(site), str(site.absolute())
     for record in on_radios:
         read_site(content, str(site), record.experiment.settings.network)
         changed = record.experiment.with_changes({"radio.survey": name})

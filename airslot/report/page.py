@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 
 from airslot.display.text import counted, printable
 from airslot.experiment import Experiment
-from airslot.report import answer, style, tables
+from airslot.report import headlines, tables
 from airslot.report.caveats import caveats
-from airslot.report.plates import Section
+from airslot.report.figures import style
+from airslot.report.layout import Section
 from airslot.report.series import Series
 from airslot.report.sweep import sections as sweep_sections
 from airslot.report.sweep.points import Sweep
@@ -28,7 +29,7 @@ _SCREEN_DPI = 200
 
 def render(everything: Sequence[Series], sections: Sequence[Section]) -> str:
     played = [series for series in everything if series.counted]
-    settings = dict.fromkeys(answer.setting(series) for series in everything)
+    settings = dict.fromkeys(headlines.setting(series) for series in everything)
     return _filled(
         "runs.html",
         title=", ".join(dict.fromkeys(series.settings.name for series in everything)),
@@ -37,7 +38,7 @@ def render(everything: Sequence[Series], sections: Sequence[Section]) -> str:
         played=played,
         sections=sections,
         caveats=caveats(everything),
-        answer=answer,
+        headlines=headlines,
         tables=tables,
         listing=_listing,
     )

@@ -7,23 +7,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from airslot.display import breakdown
-from airslot.display.findings import trial_table
+from airslot.display.field import trial_table
 from airslot.display.text import TextTable, counted
-from airslot.report import (
+from airslot.report import tables
+from airslot.report.channel_use import has_lanes
+from airslot.report.figures import (
+    channels,
     groups,
     means,
-    occupancy,
     over_time,
     rates,
-    tables,
     timing,
     trial,
     twin,
     values,
 )
-from airslot.report.plates import Plate, Section, in_file_name
+from airslot.report.layout import PageFigure, Section, in_file_name
 from airslot.report.series import Series
-from airslot.report.whereabouts import has_lanes
 from airslot.scoring.drift import FALSE_ALARM, TOLERANCE
 
 
@@ -33,15 +33,17 @@ class _Subject(NamedTuple):
     series: Series
     number: int | None  # None if it is the only one
 
-    def plate(self, name: str, figure: Figure, caption: str, all_runs: bool = False) -> Plate:
+    def captioned(
+        self, name: str, figure: Figure, caption: str, all_runs: bool = False
+    ) -> PageFigure:
         series, runs = self.series, len(self.series.counted)
         if runs > 1 and all_runs:
             caption += f" Over all {runs} runs."
         elif runs > 1:
             caption += f" This is the median run of {runs}, with seed {series.typical.entry.seed}."
         if self.number is None:
-            return Plate(name, figure, caption)
-        return Plate(f"{name}-{self.number}", figure, caption, series.label)
+            return PageFigure(name, figure, caption)
+        return PageFigure(f"{name}-{self.number}", figure, caption, series.label)
 
     def table(self, table: TextTable) -> TextTable:
         prefix = "" if self.number is None else f"{self.series.label}. "
@@ -51,7 +53,7 @@ class _Subject(NamedTuple):
 def sections_of(everything: Sequence[Series]) -> list[Section]:
     if not (played := [series for series in everything if series.counted]):
         return []
-    makers = _regret, _throughput, _groups, _occupancy, _rates, _twin, _means, _values, _timing
+    makers = _regret, _throughput, _groups, _channels, _rates, _twin, _means, _values, _timing
     return [*_trials(played), *(section for make in makers if (section := make(played)))]
 
 
@@ -59,8 +61,8 @@ def _trials(played: Sequence[Series]) -> Iterator[Section]:
     for series, subject in _each(played):
         if played_trial := trial.trial_of(series):
             caption = "Each policy's turn in each block, and its mean with a confidence interval."
-            plate = subject.plate("trial", trial.trial_figure(played_trial), caption)
-            yield Section("The policies of the trial", [plate], [trial_table(played_trial)])
+            figure = subject.captioned("trial", trial.trial_figure(played_trial), caption)
+            yield Section("The policies of the trial", [figure], [trial_table(played_trial)])
 
 
 def _regret(played: Sequence[Series]) -> Section | None:
@@ -70,15 +72,15 @@ def _regret(played: Sequence[Series]) -> Section | None:
     if not all(series.regret_is_exact for series in played if series.has_regret):
         caption += " Where it is known only within bounds, the line is the upper one."
     table = tables.regret_table(played)
-    plate = Plate("regret", over_time.regret_figure(played), caption + _bands(played))
-    return Section("Regret over time", [plate], [table] if table else [])
+    figure = PageFigure("regret", over_time.regret_figure(played), caption + _bands(played))
+    return Section("Regret over time", [figure], [table] if table else [])
 
 
 def _throughput(played: Sequence[Series]) -> Section:
     caption = "The measured reward of all nodes together, averaged over each step."
-    plate = Plate("throughput", over_time.throughput_figure(played), caption + _bands(played))
+    figure = PageFigure("throughput", over_time.throughput_figure(played), caption + _bands(played))
     found = [own.table(breakdown.recovery_table(series.results)) for series, own in _each(played)]
-    return Section("Throughput over time", [plate], [table for table in found if table.rows])
+    return Section("Throughput over time", [figure], [table for table in found if table.rows])
 
 
 def _groups(played: Sequence[Series]) -> Section | None:
@@ -90,12 +92,12 @@ def _groups(played: Sequence[Series]) -> Section | None:
             )
             caption += f" The first {groups.MOST_GROUPS} groups." * (count > groups.MOST_GROUPS)
             figure = groups.groups_figure(series)
-            section.plates.append(subject.plate("groups", figure, caption, all_runs=True))
+            section.figures.append(subject.captioned("groups", figure, caption, all_runs=True))
             section.tables += map(subject.table, breakdown.group_tables(series.results))
-    return section if section.plates else None
+    return section if section.figures else None
 
 
-def _occupancy(played: Sequence[Series]) -> Section:
+def _channels(played: Sequence[Series]) -> Section:
     section = Section("Who was where", unfolded=True)
     for series, subject in _each(played):
         caption = (
@@ -104,8 +106,8 @@ def _occupancy(played: Sequence[Series]) -> Section:
             if has_lanes(series.settings.network)
             else "Above, how many nodes each channel carried. Below, the channel of each node."
         )
-        figure = occupancy.occupancy_figure(series)
-        section.plates.append(subject.plate("channels", figure, caption))
+        figure = channels.channels_figure(series)
+        section.figures.append(subject.captioned("channels", figure, caption))
     return section
 
 
@@ -113,9 +115,9 @@ def _rates(played: Sequence[Series]) -> Section:
     caption = "Each node's measured rate while present, and how evenly the rates fall."
     if any(len(series.counted) > 1 for series in played):
         caption += " Means over runs, with whiskers from the 10th to the 90th percentile."
-    plate = Plate("rates", rates.rates_figure(played), caption)
+    figure = PageFigure("rates", rates.rates_figure(played), caption)
     by_node = [own.table(breakdown.node_table(series.results)) for series, own in _each(played)]
-    return Section("Rates and fairness by node", [plate], by_node)
+    return Section("Rates and fairness by node", [figure], by_node)
 
 
 def _twin(played: Sequence[Series]) -> Section | None:
@@ -129,9 +131,9 @@ def _twin(played: Sequence[Series]) -> Section | None:
         if series.detail.drift and len((found := series.detail.drift.comparison()).slots):
             network = series.settings.network
             figure = twin.twin_figure(found, network.nodes, network.channels)
-            section.plates.append(subject.plate("twin", figure, caption))
+            section.figures.append(subject.captioned("twin", figure, caption))
             section.tables.append(subject.table(twin.twin_table(found)))
-    return section if section.plates else None
+    return section if section.figures else None
 
 
 def _means(played: Sequence[Series]) -> Section:
@@ -156,7 +158,7 @@ def _means(played: Sequence[Series]) -> Section:
                 f" is one point. Over {counted(len(errors), 'point')} the median error is "
                 f"{np.median(errors):.4f}, and the largest {errors.max():.4f}."
             )
-        section.plates.append(subject.plate("means", figure, caption))
+        section.figures.append(subject.captioned("means", figure, caption))
     return section
 
 
@@ -175,10 +177,10 @@ def _values(played: Sequence[Series]) -> Section | None:
             if logged.entries > values.MOST_ENTRIES:
                 caption += f" The first {values.MOST_ENTRIES} of {logged.entries:,} entries."
             figure = values.values_figure(series, name, logged)
-            section.plates.append(
-                subject.plate(f"values-{in_file_name(name, number)}", figure, caption)
+            section.figures.append(
+                subject.captioned(f"values-{in_file_name(name, number)}", figure, caption)
             )
-    return section if section.plates else None
+    return section if section.figures else None
 
 
 def _timing(played: Sequence[Series]) -> Section:
@@ -188,14 +190,14 @@ def _timing(played: Sequence[Series]) -> Section:
             section.text, section.tables = "", [tables.missed_table(played)]
             caption = "Missed slots by node and reason, and when they were missed."
             figure = timing.missed_figure(series)
-            section.plates.append(subject.plate("missed", figure, caption, all_runs=True))
+            section.figures.append(subject.captioned("missed", figure, caption, all_runs=True))
         if any(clocks := timing.clocks_of(series)):
             caption = (
                 "How far each host's clock was from the beacon's, which the node corrects for. "
                 "Half the round trip bounds the error of one such reading."
             )
             figure = timing.clock_figure(series, clocks)
-            section.plates.append(subject.plate("clocks", figure, caption))
+            section.figures.append(subject.captioned("clocks", figure, caption))
     return section
 
 

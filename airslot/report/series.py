@@ -12,7 +12,7 @@ from airslot.display.text import printable
 from airslot.experiment import Settings
 from airslot.record import Record, RecordedRun
 from airslot.report.cells import CellSums
-from airslot.report.whereabouts import Whereabouts, time_edges
+from airslot.report.channel_use import ChannelUse, time_edges
 from airslot.scoring.curves import Digest
 from airslot.scoring.drift import DriftCheck
 from airslot.scoring.scorer import Watcher
@@ -33,13 +33,13 @@ class Detail:
     def __init__(self, record: Record, run: int) -> None:
         network, slots = record.experiment.settings.network, record.slots(run)
         self.cells, self.drift = CellSums(network), DriftCheck.of(record, run)
-        self.whereabouts = {
-            log: Whereabouts(network, time_edges(slots, log)) for log in (False, True)
+        self.channel_use = {
+            log: ChannelUse(network, time_edges(slots, log)) for log in (False, True)
         }
 
     @property
     def watchers(self) -> list[Watcher]:
-        parts = [self.cells.add, *(each.add for each in self.whereabouts.values())]
+        parts = [self.cells.add, *(each.add for each in self.channel_use.values())]
         return [*parts, self.drift.add] if self.drift else [*parts]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from airslot.backends.emulator import EMULATOR, medium_for
 from airslot.experiment import Experiment
 from airslot.experiment.identity import pinned
-from airslot.policies.setup import start_schedules
+from airslot.policies.starting import start_schedules
 from airslot.record import RecordWriter, compared_folder, refuse_existing
 from airslot.scoring.curves import Digest
 from airslot.scoring.garbage import collecting_rarely

@@ -19,8 +19,9 @@ from airslot.backends.emulator import medium_for
 from airslot.experiment import Experiment
 from airslot.experiment.identity import pinned, policy_tables
 from airslot.experiment.labels import policy_labels
+from airslot.policies.checks import taking_turns
 from airslot.policies.references import REFERENCES
-from airslot.policies.setup import start_schedules, taking_turns
+from airslot.policies.starting import start_schedules
 from airslot.simulation.slot_loop import play
 from node.contract.span import Span
 from node.errors import AirslotError

@@ -7,9 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from airslot.experiment import naming_file
-from airslot.exports.tables import check_format
-from airslot.extras import can_import, require
-from airslot.files import replacing
+from airslot.exports.formats import check_format
 from airslot.simulation import OnProgress, log_notes
 from airslot.sweeps import worker
 from airslot.sweeps.grid import Grid, load_grid
@@ -17,6 +15,8 @@ from airslot.sweeps.job import Outcomes, SweepJob, SweepRun, code_version, job_f
 from airslot.sweeps.result import Finished, PointResult, SweepResult
 from airslot.sweeps.store import open_store
 from airslot.sweeps.tables import write_tables
+from airslot.system.extras import can_import, require
+from airslot.system.files import replacing
 from channel_emulator.notes import collected_notes
 from node.errors import InputError
 

@@ -16,7 +16,6 @@ from airslot.experiment import (
     as_written,
     load_experiment,
     naming_file,
-    read_limited,
 )
 from airslot.experiment.labels import plain_label
 from airslot.experiment.policy_objects import Objects
@@ -29,6 +28,7 @@ from airslot.sweeps.combinations import (
     refuse_above,
     written_as,
 )
+from airslot.system.files import read_limited
 from channel_emulator.readers.text import decode
 from node.errors import InputError
 from node.validation import Table, validate

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from airslot.backends.emulator import EMULATOR
-from airslot.experiment import MAX_FILE_BYTES, Experiment, read_limited
+from airslot.experiment import Experiment
 from airslot.experiment.identity import Tables, file_hashes, policy_tables, sendable
 from airslot.experiment.policy_code import Files
 from airslot.experiment.relocation import relocated
+from airslot.system.files import read_limited
 from node.errors import InputError
 from node.journal import library_versions
 from node.loading.catalogue import policy_file
@@ -70,7 +71,7 @@ def _listed_files(experiment: Experiment, names: Sequence[str]) -> Files:
         places = [file_name(folder, posixpath.join(home, name)) for home in homes]
         for place in [place for place in places if (folder / place).exists()] or places:
             try:
-                files[place] = read_limited(folder / place, MAX_FILE_BYTES)
+                files[place] = read_limited(folder / place)
             except InputError as error:
                 raise InputError(
                     f"files: {error}; paths are relative to the policy's file"

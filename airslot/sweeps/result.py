@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from airslot.exports.tables import Column
+from airslot.exports.formats import Column
 from airslot.scoring.curves import Digest, few_marks
 from airslot.scoring.intervals import known_mean
 from airslot.scoring.summary import RunSummary, median_slot

@@ -8,7 +8,7 @@ import numpy as np
 
 from airslot.exports.columns import FURTHER_RESULT, LABEL, RESULT, group_cells, result_cells
 from airslot.exports.columns import TABLES as EXPORTED
-from airslot.exports.tables import Cells, Column, write_table
+from airslot.exports.formats import Cells, Column, write_table
 from airslot.scoring.curves import BAND_PERCENTILES, few_marks
 from airslot.sweeps.combinations import written_as
 from airslot.sweeps.grid import Point

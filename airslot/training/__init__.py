@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from airslot.experiment import Experiment
-from airslot.extras import require
+from airslot.system.extras import require
 from airslot.training.episodes import Episodes
 from node.loading.observation import HISTORY
 

@@ -12,7 +12,7 @@ from typing import Any
 from airslot.backends.emulator import EMULATOR, medium_for
 from airslot.experiment import Experiment
 from airslot.experiment.identity import pinned
-from airslot.policies.setup import config_for, start_schedules
+from airslot.policies.starting import config_for, start_schedules
 from airslot.record import RecordWriter, open_record
 from airslot.scoring.summary import Summary
 from airslot.simulation import BACKEND, hand_over

@@ -15,7 +15,7 @@ import airslot
 from airslot.display.summary import print_summary
 from airslot.exports.columns import TABLES
 from airslot.exports.exporting import export
-from airslot.exports.tables import as_text
+from airslot.exports.formats import as_text
 from tests.support import experiment, two_links
 
 

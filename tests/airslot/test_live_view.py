@@ -8,9 +8,9 @@ import pytest
 from rich.console import Console
 
 from airslot.control.running import Progress
-from airslot.display.drawing import frame, line
 from airslot.display.live import run_view
-from airslot.display.watch import Watch
+from airslot.display.live.drawing import frame, line
+from airslot.display.live.state import Watch
 from airslot.record.collector import NodeStatus
 from tests.support import experiment, generated, two_links, write_experiment
 

@@ -20,8 +20,8 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from airslot import load_example
-from airslot.report import style
-from airslot.report.over_time import draw_band, regret_axis
+from airslot.report.figures import style
+from airslot.report.figures.over_time import draw_band, regret_axis
 from airslot.simulation import simulate_run
 
 EXAMPLES = {

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from airslot import RunError, load_experiment, open_record, simulate
 from airslot.field.survey import plan_survey, read_survey
-from airslot.policies.setup import config_for
+from airslot.policies.starting import config_for
 from airslot.record import RecordWriter
 from airslot.scoring.truth import true_model
 from node.playing.logbook import Logbook

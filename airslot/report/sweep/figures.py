@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from airslot.report import style
-from airslot.report.over_time import far_apart, regret_axis
+from airslot.report.figures import style
+from airslot.report.figures.over_time import far_apart, regret_axis
 from airslot.report.sweep.points import Metric, PointFigures, Value, values_of
 from airslot.scoring.intervals import Interval, figure_interval
 

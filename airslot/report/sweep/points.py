@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from airslot.display.text import printable
-from airslot.exports.tables import FORMATS, from_text
-from airslot.extras import require
+from airslot.exports.formats import FORMATS, from_text
 from airslot.report.tables import amount
+from airslot.system.extras import require
 from node.errors import InputError
 
 POLICY = "policy"

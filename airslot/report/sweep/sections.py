@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 
 from airslot.display.text import TextTable, counted
-from airslot.report import style
-from airslot.report.plates import Plate, Section, in_file_name
+from airslot.report.figures import style
+from airslot.report.layout import PageFigure, Section, in_file_name
 from airslot.report.sweep import figures
 from airslot.report.sweep.figures import MOST_LINES, split, written
 from airslot.report.sweep.points import POLICY, REGRET, SHARE, PointFigures, Sweep, values_of
@@ -26,7 +26,7 @@ def sections_of(sweep: Sweep) -> list[Section]:
     against = [_against(sweep, points, key) for key in keys[:_MOST_KEYS] or [POLICY]]
     maps = list(islice(_maps(sweep, points, keys[:_MOST_KEYS]), _MOST_MAPS))
     sections = [Section("Against each key", against), Section("Against two keys", maps)]
-    return [*(section for section in sections if section.plates), _regret(sweep, points)]
+    return [*(section for section in sections if section.figures), _regret(sweep, points)]
 
 
 def headline_table(sweep: Sweep) -> TextTable:
@@ -48,7 +48,7 @@ def caveats(sweep: Sweep) -> list[str]:
     return [failed, *errors[:_MOST_ERRORS]] if errors else []
 
 
-def _against(sweep: Sweep, points: list[PointFigures], key: str) -> Plate:
+def _against(sweep: Sweep, points: list[PointFigures], key: str) -> PageFigure:
     others = [other for other in sweep.keys if other != key and not _follows(points, other, key)]
     caption = f"Means over seeds, with {CONFIDENCE:.0%} confidence intervals."
     if len(split(points, POLICY, *others)) > MOST_LINES and set(others) - {POLICY}:
@@ -60,10 +60,10 @@ def _against(sweep: Sweep, points: list[PointFigures], key: str) -> Plate:
     if any(point.values[key] is None for point in points):
         caption += f" A level line is of points that do not set {key}."
     figure = figures.against_figure(key, lines, sweep.metrics)
-    return Plate(f"against-{_file_name(sweep, key)}", figure, caption)
+    return PageFigure(f"against-{_file_name(sweep, key)}", figure, caption)
 
 
-def _maps(sweep: Sweep, points: list[PointFigures], keys: Sequence[str]) -> Iterator[Plate]:
+def _maps(sweep: Sweep, points: list[PointFigures], keys: Sequence[str]) -> Iterator[PageFigure]:
     policies = split(points, POLICY)
     metrics = [metric for metric in (REGRET, SHARE) if metric in sweep.metrics]
     for pair in combinations(keys, 2):
@@ -76,7 +76,7 @@ def _maps(sweep: Sweep, points: list[PointFigures], keys: Sequence[str]) -> Iter
                     caption += f" Averaged over {', '.join(rest)}."
                 name = "-".join(["map", *(_file_name(sweep, key) for key in pair)])
                 name += f"-{number}" * (len(policies) > 1)
-                yield Plate(name, figures.map_figure(pair, own, metrics), caption)
+                yield PageFigure(name, figures.map_figure(pair, own, metrics), caption)
 
 
 def _regret(sweep: Sweep, points: list[PointFigures]) -> Section:
@@ -92,7 +92,7 @@ def _regret(sweep: Sweep, points: list[PointFigures]) -> Section:
         ranked = sorted(curved, key=lambda point: point.curve[-1][1])
         curved = [ranked[at * (len(ranked) - 1) // (MOST_LINES - 1)] for at in range(MOST_LINES)]
     figure = figures.regret_figure([(_label(point, sweep.keys), point) for point in curved])
-    section.plates.append(Plate("regret", figure, caption))
+    section.figures.append(PageFigure("regret", figure, caption))
     return section
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import airslot
 from airslot.record import RecordWriter
-from airslot.record.several import open_records
+from airslot.record.folders import open_records
 from airslot.report import write_report
 from airslot.report.caveats import caveats
 from airslot.report.series import load_series

@@ -8,10 +8,10 @@ from matplotlib.colors import to_rgba_array
 
 from airslot import open_record, simulate
 from airslot.field.trial import plan_trial, read_trial
-from airslot.report import style
 from airslot.report.cells import CellSums
-from airslot.report.trial import trial_figure
-from airslot.report.whereabouts import Whereabouts
+from airslot.report.channel_use import ChannelUse
+from airslot.report.figures import style
+from airslot.report.figures.trial import trial_figure
 from airslot.simulation import simulate_run
 from tests.airslot.scoring.runs import tiny_windows
 from tests.support import experiment, generated, simulate_history, two_links
@@ -36,7 +36,7 @@ def run():
     sent = [np.where(spans["missed"], -1, spans["channel"]) for spans in history.spans]
     by_slot = [np.repeat(c, spans["slots"]) for c, spans in zip(sent, history.spans, strict=True)]
     network = setup.settings.network
-    cells, where = CellSums(network), Whereabouts(network, np.linspace(0, 900, 31))
+    cells, where = CellSums(network), ChannelUse(network, np.linspace(0, 900, 31))
     with tiny_windows():
         digest = simulate_run(setup, 1, watchers=[cells.add, where.add])
     return model, np.array(by_slot).T, digest, cells.cells(), where

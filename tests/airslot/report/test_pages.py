@@ -14,7 +14,7 @@ import airslot
 from airslot.field.trial import plan_trial
 from airslot.record import RecordWriter
 from airslot.report import page, write_report
-from airslot.report.style import paper_style
+from airslot.report.figures.style import paper_style
 from tests.airslot.report.sweeps import swept
 from tests.airslot.scoring.runs import spans_of
 from tests.browser import Browser
@@ -36,10 +36,10 @@ def browser(tmp_path_factory):
 def opened(browser, tmp_path, monkeypatch, request):
     """Writes and opens the report of a folder, checks what every report must hold to, and
     returns the text that a reader sees first and the names of the figures."""
-    plates, filled = [], page._filled
+    figures, filled = [], page._filled
 
     def watched(template, **content):
-        plates.extend(plate for section in content["sections"] for plate in section.plates)
+        figures.extend(each for section in content["sections"] for each in section.figures)
         return filled(template, **content)
 
     monkeypatch.setattr(page, "_filled", watched)
@@ -56,10 +56,10 @@ def opened(browser, tmp_path, monkeypatch, request):
         browser.screenshot(shot)
         assert_painted(browser, imread(shot))
         with paper_style():
-            for plate in plates:
-                assert_legible(plate.figure, keys)
+            for each in figures:
+                assert_legible(each.figure, keys)
         return browser.evaluate("document.querySelector('#answer').innerText"), [
-            plate.name for plate in plates
+            each.name for each in figures
         ]
 
     return open_report

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from airslot.display.text import TextTable
 
 
-class Plate(NamedTuple):
+class PageFigure(NamedTuple):
     """A figure in its place on the page."""
 
     name: str  # of its files
@@ -21,10 +21,10 @@ class Plate(NamedTuple):
 @dataclass
 class Section:
     title: str
-    plates: list[Plate] = field(default_factory=list)
+    figures: list[PageFigure] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
     text: str = ""
-    unfolded: bool = False  # otherwise a comparison opens only its first plate
+    unfolded: bool = False  # otherwise a comparison opens only its first figure
 
 
 def in_file_name(name: str, number: int) -> str:

@@ -7,9 +7,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from airslot.display.live.state import TROUBLE, NodeView, View
 from airslot.display.terminal import plain
 from airslot.display.text import counted, duration, printable
-from airslot.display.watch import TROUBLE, NodeView, View
 
 _NODES_IN_A_LINE = 12
 _LINES_AROUND_NODES = 6

@@ -1,16 +1,29 @@
-"""Writes results so that a failure leaves the earlier file, and never half of a new one."""
+"""Reads and writes files. A failure is an `InputError` that names the file."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from channel_emulator.readers.text import MAX_TEXT_BYTES
 from node.errors import InputError
+
+
+def read_limited(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> bytes:
+    try:
+        if path.stat().st_size <= limit_bytes:
+            with path.open("rb") as file:
+                content = file.read(limit_bytes + 1)  # a pipe or a device states no size
+            if len(content) <= limit_bytes:
+                return content
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path} ({getattr(error, 'strerror', error)})") from None
+    raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MB")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which then takes the place of `path`."""
+    """Yields a draft to write, which then replaces `path`. A failure leaves the earlier file."""
     try:
         if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
             yield path

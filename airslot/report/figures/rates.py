@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.report.series import Series
 from airslot.scoring.curves import BAND_PERCENTILES
 from airslot.scoring.optimum import optimum_of

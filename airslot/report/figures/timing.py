@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.report.series import Series
 from airslot.scoring.curves import marks_for
 from node.journal import ClockRow

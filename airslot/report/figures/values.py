@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.report.series import Series
 from channel_emulator.regime import Floats
 

@@ -19,7 +19,7 @@ _BACKENDS = {
 }
 
 
-class Answer(NamedTuple):
+class Headline(NamedTuple):
     question: str
     headline: str
     detail: str
@@ -37,7 +37,7 @@ def setting(series: Series) -> str:
     return " · ".join(parts)
 
 
-def findings(series: Series) -> list[Answer]:
+def findings(series: Series) -> list[Headline]:
     found = (
         _throughput(series),
         _delivery(series),
@@ -66,12 +66,12 @@ def ranking(played: Sequence[Series]) -> str:
     )
 
 
-def _throughput(series: Series) -> Answer:
+def _throughput(series: Series) -> Headline:
     rate, share = series.rate, series.share_of_optimum
     late = fmean(digest.final_rate for digest in series.digests)
     if share is None:
         detail = f"{late:.3f} in the last tenth. There is no optimum to hold it against."
-        return Answer("Throughput", f"{rate:.3f} a slot", detail)
+        return Headline("Throughput", f"{rate:.3f} a slot", detail)
     best = fmean(result.optimal_rate or 0.0 for result in series.results)
     regret = regret_of(series.results)
     about = "estimated " * series.summary.estimated
@@ -79,10 +79,10 @@ def _throughput(series: Series) -> Answer:
         f"{rate:.3f} of {best:.3f} a slot, and {late:.3f} in the last tenth. "
         f"{(about + 'regret').capitalize()} {regret}."
     )
-    return Answer("Throughput", f"{share:.1%} of the {about}optimum", detail)
+    return Headline("Throughput", f"{share:.1%} of the {about}optimum", detail)
 
 
-def _delivery(series: Series) -> Answer | None:
+def _delivery(series: Series) -> Headline | None:
     share = known_mean(run.delivery_share for run in series.results)
     bits_per_s = known_mean(run.delivered_bits_per_s for run in series.results)
     if share is None:
@@ -92,17 +92,17 @@ def _delivery(series: Series) -> Answer | None:
         headline, detail = bit_rate(bits_per_s), f"{headline} were delivered. "
     if (shared := known_mean(run.collision_share for run in series.results)) is not None:
         detail += f"{percent(shared)} of the slots sent in were shared with another node."
-    return Answer("Delivery", headline, detail)
+    return Headline("Delivery", headline, detail)
 
 
-def _harm(series: Series) -> Answer | None:
+def _harm(series: Series) -> Headline | None:
     if (share := known_mean(run.primary_hit_share for run in series.results)) is None:
         return None
     detail = "Of the slots in which one held a channel, those in which a node in range sent on it."
-    return Answer("Primary users", f"{percent(share)} of slots hit", detail)
+    return Headline("Primary users", f"{percent(share)} of slots hit", detail)
 
 
-def _settling(series: Series) -> Answer:
+def _settling(series: Series) -> Headline:
     results, slot, slot_ms = series.results, series.settled_slot, series.slot_ms
     headline = "Not settled" if slot is None else f"At slot {slot:,}"
     if slot is None and any(result.end_in_doubt for result in results):
@@ -116,17 +116,17 @@ def _settling(series: Series) -> Answer:
         if gap is not None:
             optimal = series.optimal_endings
             detail += f" {optimal} ended on the optimum; the mean final gap is {gap:.3g} a slot."
-        return Answer("Settling", headline, detail)
+        return Headline("Settling", headline, detail)
     if gap is None:
         detail = "Whether the final channels are the best is not known."
     elif results[0].ends_on_optimum:
         detail = f"The run ended on the {'estimated ' * series.summary.estimated}optimum."
     else:
         detail = f"The run ended {gap:.3g} a slot below the optimum."
-    return Answer("Settling", headline, detail)
+    return Headline("Settling", headline, detail)
 
 
-def _timing(series: Series) -> Answer:
+def _timing(series: Series) -> Headline:
     missed, slot_ms = series.missed_by_reason, series.slot_ms
     if missed:
         [(reason, _)] = missed.most_common(1)
@@ -134,8 +134,8 @@ def _timing(series: Series) -> Answer:
         detail = f"{percent(series.missed_share)} of the nodes' slots, {cause}."
         count = f"{counted(missed.total(), 'slot')} missed"
         if slot_ms and set(missed) != {DROPPED}:  # the channel model drops those, not the clock
-            return Answer("Timing", "Not held", f"{count}: {detail}")
-        return Answer("Timing", count, detail + ("" if slot_ms else f" {_VIRTUAL}"))
+            return Headline("Timing", "Not held", f"{count}: {detail}")
+        return Headline("Timing", count, detail + ("" if slot_ms else f" {_VIRTUAL}"))
     if slot_ms:
-        return Answer("Timing", "Held", f"No node missed any slot of {slot_ms:g} ms.")
-    return Answer("Timing", "No slot missed", _VIRTUAL)
+        return Headline("Timing", "Held", f"No node missed any slot of {slot_ms:g} ms.")
+    return Headline("Timing", "No slot missed", _VIRTUAL)

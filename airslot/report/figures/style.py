@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from numpy.typing import NDArray
 
 from airslot.display.text import printable
-from airslot.report.whereabouts import time_edges
+from airslot.report.channel_use import time_edges
 from node.errors import InputError
 
 Look = dict[str, Any]  # keywords for matplotlib

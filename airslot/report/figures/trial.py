@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from airslot.field.trial import Trial, read_trial
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.report.series import Series
 from node.errors import RunError
 from node.playing.trial_plan import TRIAL

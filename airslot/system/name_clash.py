@@ -10,7 +10,7 @@ def _refuse_clash(package: str) -> None:
         found = getattr(module, "__file__", None)
     else:
         found = (spec := PathFinder.find_spec(package)) and spec.origin
-    ours = Path(__file__).parents[1] / package / "__init__.py"
+    ours = Path(__file__).parents[2] / package / "__init__.py"
     if not found or Path(found).resolve() == ours.resolve():
         return
     theirs = Path(found).parent if Path(found).name == "__init__.py" else Path(found)

@@ -5,8 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from airslot.report import style
 from airslot.report.cells import Cells
+from airslot.report.figures import style
 from channel_emulator.regime import Floats
 
 _MOST_VECTOR_POINTS = 600

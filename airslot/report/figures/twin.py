@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.display.text import TextTable
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.scoring.drift import ALL_CHANNELS, Comparison
 
 _MOST_ROWS = 64

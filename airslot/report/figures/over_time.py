@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from airslot.report import style
+from airslot.report.channel_use import BINS, ChannelUse, time_edges
+from airslot.report.figures import style
 from airslot.report.series import Series
-from airslot.report.whereabouts import BINS, Whereabouts, time_edges
 from airslot.scoring.curves import BAND_PERCENTILES, Digest, marks_for
 from airslot.scoring.regret import Gaps
 from channel_emulator.regime import Floats, Integers
@@ -160,7 +160,7 @@ def _draw_strips(
 ) -> None:
     rows = []
     for index, series in enumerate(everything):
-        pixels = _strip(series.detail.whereabouts[log], colours, edges)
+        pixels = _strip(series.detail.channel_use[log], colours, edges)
         rows += [pixels] * 5 + [np.ones_like(pixels)]  # and a gap, so its middle is at 5/12
         if len(everything) > 1:
             key = axes.plot([-0.1, -0.02], [index + 5 / 12] * 2, **style.line_style(index))[0]
@@ -171,7 +171,7 @@ def _draw_strips(
         axes.text(-0.015, 5 / 12, "Phase", ha="right", va="center", size=7, in_layout=False)
 
 
-def _strip(where: Whereabouts, colours: dict[str, str], edges: Floats) -> Floats:
+def _strip(where: ChannelUse, colours: dict[str, str], edges: Floats) -> Floats:
     """The colour of each bin. It is white after the end of the run, and while nobody is there."""
     shares, numbers = np.zeros((len(colours) + 1, BINS)), {n: i for i, n in enumerate(colours)}
     for name, by_bin in where.phases.items():
@@ -188,6 +188,6 @@ def _room_of_phases(everything: Sequence[Series]) -> Counter[str | None]:
     room = Counter[str | None]()
     for series in everything:
         nodes = series.settings.network.nodes
-        for where in series.detail.whereabouts.values():
+        for where in series.detail.channel_use.values():
             room.update({name: by_bin.sum() / nodes for name, by_bin in where.phases.items()})
     return room

@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from airslot.report import style
+from airslot.report.channel_use import BINS, OFF_CHANNEL, ChannelUse, has_lanes
+from airslot.report.figures import style
 from airslot.report.series import Series
-from airslot.report.whereabouts import BINS, OFF_CHANNEL, Whereabouts, has_lanes
 
 _OFF_CHANNEL_COLOURS = {"listening": "#E69F00", "absent": "#D0D0D0", "unknown": "#CC79A7"}
 _LABELLED_CHANNELS = 64
 _LABEL_IN = 0.105
 
 
-def occupancy_figure(series: Series) -> Figure:
+def channels_figure(series: Series) -> Figure:
     lanes = has_lanes(series.settings.network)
     return _lanes_figure(series) if lanes else _crowd_figure(series)
 
@@ -91,14 +91,14 @@ def _crowd_figure(series: Series) -> Figure:
 
 def _elsewhere(series: Series) -> dict[str, int]:
     """The places beyond the channels at which some node was. Silence is shown as nothing."""
-    crowd, first = series.detail.whereabouts[False].crowd, series.settings.network.channels
+    crowd, first = series.detail.channel_use[False].crowd, series.settings.network.channels
     places = {name: first + OFF_CHANNEL.index(name) for name in _OFF_CHANNEL_COLOURS}
     return {name: place for name, place in places.items() if crowd[place].any()}
 
 
-def _timed(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, Whereabouts]]:
+def _timed(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, ChannelUse]]:
     slots, timed = series.typical.digest.summary.slots, []
-    for panel, (log, where) in zip(panels, series.detail.whereabouts.items(), strict=False):
+    for panel, (log, where) in zip(panels, series.detail.channel_use.items(), strict=False):
         style.time_axis(panel, slots, log=log, slot_ms=series.slot_ms)
         timed.append((panel, where))
     return timed

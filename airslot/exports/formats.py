@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from airslot.display.text import printable
-from airslot.extras import require
-from airslot.files import replacing
+from airslot.system.extras import require
+from airslot.system.files import replacing
 from node.errors import InputError
 
 TABLES_VERSION = 1

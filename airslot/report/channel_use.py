@@ -39,7 +39,7 @@ def has_lanes(network: Network) -> bool:
     return network.nodes <= _MOST_LANE_NODES and network.nodes * network.channels <= _MOST_LANES
 
 
-class Whereabouts:
+class ChannelUse:
     """Everything is a share of a bin's time. A place is a channel, or one of OFF_CHANNEL."""
 
     def __init__(self, network: Network, edges: Floats) -> None:

@@ -13,10 +13,10 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 
 from airslot.control.running import Progress
-from airslot.display.drawing import bar, frame, line, time_left, troubles
+from airslot.display.live.drawing import bar, frame, line, time_left, troubles
+from airslot.display.live.state import Pace, Watch
 from airslot.display.terminal import plain
 from airslot.display.text import printable
-from airslot.display.watch import Pace, Watch
 
 _FRAME_S = 0.25
 _LINE_S, _SLOWEST_LINE_S = 2.0, 60.0

@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from airslot.report import style
+from airslot.report.figures import style
 from airslot.report.series import Series
 from airslot.scoring.curves import marks_for
 
