@@ -24,23 +24,28 @@ class Wiring(Protocol):
 
 
 class Backend(Protocol):
+    """A subclass needs `check`, `roles` and `role_serving`. The rest have defaults."""
+
     def check(self, experiment: Experiment) -> None:
         """Raise `InputError` if this back end cannot run the experiment or its policy."""
 
     def check_host(self, experiment: Experiment) -> None:
         """Raise `InputError` if this host cannot play all of the back end's roles."""
+        return
 
     def roles(self, experiment: Experiment) -> list[str]:
         """Its roles, each KIND or KIND-K. `airslot KIND` plays one, and the beacon waits for it."""
 
     def on_one_host(self, experiment: Experiment) -> "Backend":
         """Itself as `run` starts it, where one process may play several of its roles."""
+        return self
 
     def role_serving(self, experiment: Experiment, node: int) -> str:
         """The role that a node sends its dwells to."""
 
     def options(self, experiment: Experiment, role: str, wiring: Wiring, out: str) -> list[str]:
         """What one of its roles takes on its command line, beyond what every role does."""
+        return []
 
 
 def backend_named(name: str) -> Backend:

@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from airslot.backends import Wiring
+from airslot.backends import Backend
 from airslot.experiment import Experiment
 from airslot.policies.checks import check_policy, declared_feedback, refuse_reference
 from channel_emulator.medium import Medium
@@ -10,7 +10,7 @@ from channel_emulator.server import ROLE
 from node.policy import Feedback
 
 
-class EmulatorBackend:
+class EmulatorBackend(Backend):
     def check(self, experiment: Experiment, *, simulated: bool = False) -> None:
         experiment.model(experiment.settings.seed)
         if not simulated:
@@ -21,20 +21,11 @@ class EmulatorBackend:
         zeros = _false_zeros(experiment, may_miss)
         check_policy(experiment, offered=get_args(Feedback), false_zeros=zeros, may_miss=may_miss)
 
-    def check_host(self, experiment: Experiment) -> None:
-        """The emulator needs nothing beyond airslot."""
-
     def roles(self, experiment: Experiment) -> list[str]:
         return [ROLE]
 
-    def on_one_host(self, experiment: Experiment) -> "EmulatorBackend":
-        return self
-
     def role_serving(self, experiment: Experiment, node: int) -> str:
         return ROLE
-
-    def options(self, experiment: Experiment, role: str, wiring: Wiring, out: str) -> list[str]:
-        return []
 
 
 EMULATOR = EmulatorBackend()

@@ -3,7 +3,7 @@
 import logging
 from functools import cache
 
-from airslot.backends import Wiring
+from airslot.backends import Backend, Wiring
 from airslot.experiment import Experiment
 from airslot.policies.checks import check_policy, refuse_reference
 from hw.installation import check_installation
@@ -17,7 +17,7 @@ from node.errors import InputError
 _FALSE_ZEROS = "on a radio a reward is also zero when a burst does not decode"
 
 
-class RadioBackend:
+class RadioBackend(Backend):
     """What virtual air and USRPs have in common."""
 
     name: str
@@ -48,9 +48,6 @@ class RadioBackend:
 
     def roles(self, experiment: Experiment) -> list[str]:
         return [radio_role(radio) for radio in range(self.plan(experiment).radios)]
-
-    def on_one_host(self, experiment: Experiment) -> "RadioBackend":
-        return self
 
     def role_serving(self, experiment: Experiment, node: int) -> str:
         return radio_role(node)

@@ -44,17 +44,14 @@ def command(
             "--with-radios: it is for virtual time, without --keys; leave it out, and start "
             "`airslot radio` for each radio"
         )
-    parts = (
-        plan,
-        stream_seed(settings.seed, "air"),
-        membership(experiment, MIXER_ROLE, beacon, keys),
-    )
+    seed = stream_seed(settings.seed, "air")
+    member = membership(experiment, MIXER_ROLE, beacon, keys)
     if with_radios:
         check_installation(plan)
         from hw.air.ensemble import run_ensemble  # imports GNU Radio, which is now known to work
 
-        run_ensemble(*parts, listen, slots=settings.slots, captures=out / "captures")
+        run_ensemble(plan, seed, member, listen, slots=settings.slots, captures=out / "captures")
     else:
         from hw.air.mixer import run_mixer  # loads SciPy, which other commands do without
 
-        run_mixer(*parts, listen)
+        run_mixer(plan, seed, member, listen)

@@ -55,11 +55,7 @@ def command(
     peers = _peers(plan, radio, peer or [])
     joining = membership(experiment, radio_role(radio), beacon, keys)
     check_installation(plan)
-
-    from hw.radio.process import (  # imports GNU Radio, which is now known to work
-        Endpoints,
-        run_radio,
-    )
+    from hw.radio.process import Endpoints, run_radio  # GNU Radio is now known to work
 
     run_radio(
         plan,

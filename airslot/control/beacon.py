@@ -13,6 +13,7 @@ from statistics import median_low
 from airslot.control.admission import Admission
 from airslot.control.beacon_state import STATE_VERSION, RunState, load_state, save_state, state_path
 from airslot.experiment import Experiment
+from airslot.system.files import writing_to
 from node.contract.clock import SlotGrid
 from node.contract.hashes import differing
 from node.contract.messages import (
@@ -65,12 +66,8 @@ class Beacon:
         self._admission = Admission(experiment, self.state.files)
         if name := differing(self.state.files, self._admission.own):
             raise InputError(f"{name} has changed since the run in {out} began; restore it")
-        try:
+        with writing_to(self._path):
             save_state(self._path, self.state)
-        except OSError as error:
-            raise InputError(
-                f"cannot write {self._path} ({error.strerror}); choose another --out"
-            ) from None
 
     def request_stop(self) -> None:
         """Safe to call from a signal handler."""

@@ -5,15 +5,11 @@ import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
-from airslot.system.files import read_limited
+from airslot.system.files import read_versioned
 from node.contract.hashes import FileHashes
 from node.contract.messages import Count, Name, Stage
-from node.errors import InputError
 
 STATE_VERSION = 1
-_MAX_BYTES = 1 << 20
 
 
 @dataclass
@@ -33,15 +29,7 @@ def state_path(folder: Path) -> Path:
 
 
 def load_state(path: Path) -> RunState | None:
-    if not path.exists():
-        return None
-    try:
-        written = json.loads(read_limited(path, _MAX_BYTES))
-        if (version := written["version"]) != STATE_VERSION:
-            raise InputError(f"{path} has version {version!r:.20}; upgrade airslot")
-        return TypeAdapter(RunState).validate_python(written)
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise InputError(f"{path} is not as the beacon wrote it; move it away") from None
+    return read_versioned(path, RunState, STATE_VERSION, "the beacon")
 
 
 def save_state(path: Path, state: RunState) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from airslot.system.extras import can_import
+from airslot.system.files import writing_to
 from node.errors import InputError
 
 _TRIES, _PAUSE_S = 10, 0.02  # `is_locked` holds the lock for an instant
@@ -15,11 +16,9 @@ _TRIES, _PAUSE_S = 10, 0.02  # `is_locked` holds the lock for an instant
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make the folder if need be, and keep every other run out of it."""
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(f"cannot use {folder} ({error.strerror}); choose another --out") from None
     try:
         for _ in range(_TRIES):
             if _take(descriptor, shared=False):

@@ -1,6 +1,5 @@
 """A run as processes on this host: the beacon, a back end, and one process a node."""
 
-import logging
 import re
 import time
 from collections.abc import Callable
@@ -9,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from airslot.backends import backend_named
-from airslot.control.beacon_state import RunState, load_state, state_path
+from airslot.control.beacon_state import load_state, state_path
 from airslot.control.lock import locked, refuse_live, refuse_other_systems
-from airslot.control.resuming import resumed_record
+from airslot.control.resuming import note_elapsed_slots, record_to_write
 from airslot.control.roles import BEACON, local_commands
 from airslot.control.supervisor import Supervisor
 from airslot.experiment import Experiment
@@ -21,18 +20,14 @@ from airslot.record import (
     compared_folder,
     journal_folder,
     open_record,
-    record_path,
     refuse_existing,
 )
 from airslot.record.collector import Collector, NodeStatus
 from airslot.record.writer import Status
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import true_model
-from node.contract.clock import SlotGrid
 from node.contract.socket_folder import socket_folder
 from node.errors import InputError, RunError
-
-log = logging.getLogger(__name__)
 
 MAX_RESTARTS = 3
 _WATCH_PERIOD_S = 0.1
@@ -88,7 +83,7 @@ def run(
         for each, folder in zip(experiments, folders, strict=True):
             if not resume:
                 refuse_existing(folder)  # another may have run here during the checks
-            if (record := _writer(each, backend, folder)) is not None:
+            if (record := record_to_write(each, backend, folder)) is not None:
                 with closing(record):
                     _supervise(each, backend, folder, record, on_progress or (lambda _: None))
             summaries.append(open_record(folder).own_summary())
@@ -103,13 +98,6 @@ def default_folder(experiment: Experiment) -> Path:
         copies += 1
         folder = Path("runs", f"{stem}-{copies}")
     return folder
-
-
-def _writer(experiment: Experiment, backend: str, folder: Path) -> RecordWriter | None:
-    """None if the run in this folder is already complete."""
-    if not record_path(folder).exists():
-        return RecordWriter.create(folder, experiment, backend)
-    return resumed_record(experiment, backend, folder)
 
 
 def _supervise(
@@ -127,7 +115,7 @@ def _supervise(
     try:
         state = load_state(state_path(folder))
         if state is None or state.stage != "over":  # else only the record lags behind
-            _tell_of_slots_gone(experiment, state, record)
+            note_elapsed_slots(experiment, state, record)
             _play(experiment, backend, folder, collector, on_progress)
         status = _conclude(experiment, collector, folder)
     except Exception:
@@ -174,28 +162,6 @@ def _restart_or_raise(supervisor: Supervisor) -> None:
         if supervisor.restarts[death.role] == MAX_RESTARTS:
             raise RunError(f"after {MAX_RESTARTS} restarts, {death.error}")
         supervisor.start(death.role)
-
-
-def _tell_of_slots_gone(
-    experiment: Experiment, state: RunState | None, record: RecordWriter
-) -> None:
-    """Real time does not wait for a run that is resumed."""
-    settings = experiment.settings
-    if state is None or state.slot0_ns is None or settings.clock is None:
-        return
-    end = settings.slots if state.stop_slot is None else state.stop_slot
-    reached = min(record.recorded_slots(0, node) for node in range(settings.network.nodes))
-    now = min(end, SlotGrid(state.slot0_ns, settings.clock.slot_ns).slot_at(time.time_ns()))
-    if now <= reached:
-        return
-    gone = f"about {now - reached:,} of its {end:,} slots ({(now - reached) / end:.0%})"
-    if now == end:
-        text = f"the run was resumed after its last slot had gone by, so {gone} were never played"
-        log.warning("warning: %s; to play them, start a new run without --resume", text)
-    else:
-        text = f"the run was resumed at slot {now:,}, and {gone} went by while it was down"
-        log.warning("warning: %s", text)
-    record.add_note(0, None, reached, text)
 
 
 def _conclude(experiment: Experiment, collector: Collector, folder: Path) -> Status:

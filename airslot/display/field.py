@@ -1,7 +1,7 @@
 """Prints what a survey or a trial found."""
 
 from airslot.display.summary import print_notes
-from airslot.display.terminal import print_json, print_rows, say
+from airslot.display.terminal import print_json, print_table, say
 from airslot.display.text import UNKNOWN, TextTable, counted, interval
 from airslot.field.survey import Survey
 from airslot.field.trial import Trial
@@ -52,7 +52,7 @@ def print_trial(trial: Trial, as_json: bool) -> None:
         f"{trial.name} ({trial.backend}): {blocks}, {trial.turn_slots:,} slots a turn, "
         f"{CONFIDENCE:.0%} intervals"
     )
-    print_rows(trial_table(trial))
+    print_table(trial_table(trial))
     print_notes(trial.notes)
     say(f"record: {trial.record}")
 

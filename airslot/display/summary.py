@@ -5,7 +5,7 @@ from statistics import fmean, median
 from typing import Any
 
 from airslot.display import breakdown
-from airslot.display.terminal import print_json, print_rows, say
+from airslot.display.terminal import print_json, print_table, say
 from airslot.display.text import TextTable, between, counted
 from airslot.scoring.summary import RunSummary, Summary
 from airslot.scoring.thresholds import Verdict
@@ -33,12 +33,12 @@ def print_summary(summary: Summary, as_json: bool, verdicts: Sequence[Verdict] =
         [label, *(column.get(label, "") for column in columns)]
         for label in sorted(labels, key=lambda label: label.startswith("regret"))
     ]
-    print_rows(TextTable("", ["", *(each.label for each in summaries)], rows))
+    print_table(TextTable("", ["", *(each.label for each in summaries)], rows))
     for each in summaries:
         prefix = f"{each.label}: " if summary.compared else ""
         for table in _breakdowns(each.runs):
             say(f"{prefix}{table.caption.lower()}")
-            print_rows(table)
+            print_table(table)
     for each in summaries:
         if (reached := min((run.slots for run in each.runs), default=0)) < each.slots:
             say(f"{each.label} was cut short: its figures cover {counted(reached, 'slot')}.")

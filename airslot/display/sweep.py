@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from airslot.display.terminal import new_table, plain, print_json, print_table, say
-from airslot.display.text import counted
+from airslot.display.terminal import print_json, print_table, say
+from airslot.display.text import TextTable, counted
 from airslot.experiment.labels import numbered
 from airslot.sweeps.grid import Grid, Point
 from airslot.sweeps.result import SweepResult
@@ -31,18 +31,11 @@ def print_sweep(grid: Grid, result: SweepResult, as_json: bool) -> None:
         print_json(result.to_dict())
         return
     say(_size(grid) + (f", {result.reused:,} of them done earlier" if result.reused else ""))
-    table = new_table()
-    table.add_column("point", overflow="fold")
-    for heading, _ in _SHOWN.values():
-        table.add_column(heading, justify="right", no_wrap=True)
+    rows = []
     for label, each in zip(_short_labels(grid.points), result.points[:_MOST_ROWS], strict=False):
-        summary = each.summary
-        cells = [
-            "-" if summary[key] is None else format(summary[key], form)
-            for key, (_, form) in _SHOWN.items()
-        ]
-        table.add_row(plain(label), *cells)
-    print_table(table)
+        figures = [(each.summary[key], form) for key, (_, form) in _SHOWN.items()]
+        rows.append([label, *("-" if v is None else format(v, form) for v, form in figures)])
+    print_table(TextTable("", ["point", *(heading for heading, _ in _SHOWN.values())], rows))
     if len(grid.points) > _MOST_ROWS:
         say(f"  and {len(grid.points) - _MOST_ROWS:,} more")
     for path in [*result.tables, *result.further_tables]:

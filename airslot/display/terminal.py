@@ -28,25 +28,17 @@ def plain(text: object, style: str = "") -> Text:
     return Text(printable(str(text)), style)
 
 
-def new_table() -> Table:
-    return Table(box=None, padding=(0, 0, 0, 2))
-
-
-def print_table(table: Table) -> None:
+def print_table(content: TextTable) -> None:
+    table = Table(box=None, padding=(0, 0, 0, 2))
+    for index, heading in enumerate(content.header):
+        table.add_column(plain(heading), justify="right" if index else "left", overflow="fold")
+    for row in content.rows:
+        table.add_row(*(plain("-" if cell == UNKNOWN else cell) for cell in row))
     _spell_out_what_cannot_be_encoded()
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = _FILE_WIDTH
     console.print(table)
-
-
-def print_rows(content: TextTable) -> None:
-    table = new_table()
-    for index, heading in enumerate(content.header):
-        table.add_column(plain(heading), justify="right" if index else "left", overflow="fold")
-    for row in content.rows:
-        table.add_row(*(plain("-" if cell == UNKNOWN else cell) for cell in row))
-    print_table(table)
 
 
 def _spell_out_what_cannot_be_encoded() -> None:

@@ -29,6 +29,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def amount(value: float | None) -> str:
+    return UNKNOWN if value is None else f"{value:,.{0 if abs(value) >= 100 else 1}f}"
+
+
+def percent(share: float) -> str:
+    return "under 0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
+
+
 def duration(seconds: float) -> str:
     if seconds < 10:
         return f"{seconds:.2g} s"

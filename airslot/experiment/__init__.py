@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -14,15 +13,13 @@ import numpy as np
 
 from airslot.experiment.policy_objects import Objects, name_for, policy_table
 from airslot.experiment.settings import Settings as Settings
-from airslot.experiment.toml_text import parse_toml, with_lines
+from airslot.experiment.toml_text import naming_file, read_toml
 from airslot.system.files import read_limited
 from channel_emulator.model import ChannelModel, Context
-from channel_emulator.readers.text import decode
 from node.errors import InputError
 from node.loading.policy_files import PolicyFiles, file_name
 from node.validation import validate
 
-MAX_EXPERIMENT_BYTES = 16 << 20
 FILE_KEYS = ("file", "survey")  # those that name a file, anywhere in [channel] and [radio]
 
 
@@ -139,6 +136,10 @@ class Experiment:
             raise InputError(f"{key}: {error}; paths are relative to the experiment file") from None
         return self.files.setdefault(name, content) if self.files_are == "pinned" else content
 
+    def files_by_name(self) -> dict[str, bytes]:
+        """`files` by `file_name`. A record of version 1 has them by their paths as written."""
+        return {file_name(self.folder, path): content for path, content in self.files.items()}
+
     @cached_property
     def fingerprint(self) -> str:
         """Of the settings alone. Journals keep it, so no release may change it for an old file."""
@@ -166,8 +167,7 @@ def load_experiment(path: Path | str) -> Experiment:
         path: The TOML file, of up to 16 MB. Paths in it are relative to it.
     """
     path = Path(path)
-    text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
-    tables = parse_toml(text, str(path))
+    text, tables = read_toml(path)
     with naming_file(str(path), text):
         if "experiment" in tables and "network" not in tables:
             raise InputError("this is a sweep file; give it to `airslot sweep`")
@@ -187,15 +187,3 @@ def as_written(value: Any, objects: Objects, key: str = "") -> Any:
         name = name_for(value, objects)
         return name if key.endswith("name") else {"name": name}
     return str(value) if isinstance(value, PurePath) and key in FILE_KEYS else value
-
-
-@contextmanager
-def naming_file(name: str, text: str, policy_key: str = "policy") -> Iterator[None]:
-    """Put the file's name before each line of an `InputError`, and its key's line after."""
-    try:
-        yield
-    except InputError as error:
-        prefix = f"{name}: "
-        problems = "\n".join(line.removeprefix(prefix) for line in str(error).splitlines())
-        problems = re.sub(r"(?m)^policy(?=[.:])", policy_key, problems)
-        raise InputError("\n".join(prefix + line for line in with_lines(problems, text))) from None

@@ -38,7 +38,7 @@ def pinned(experiment: Experiment, *, load_policies: bool = True) -> Experiment:
     if experiment.files_are == "pinned":
         return experiment
     folder, tables = experiment.folder, experiment.to_dict()
-    held = {file_name(folder, name): content for name, content in experiment.files.items()}
+    held = experiment.files_by_name()
     files = {} if load_policies else {n: c for n, c in held.items() if not is_package_entry(n)}
     for table, key in data_keys(tables):
         with suppress(InputError):  # whatever needs it will say so, and a node needs none

@@ -20,7 +20,7 @@ def policy_labels(policies: Sequence[Mapping[str, Any]]) -> list[str]:
     for policy, label in zip(policies, plain, strict=True):
         alike = [other for other, same in zip(policies, plain, strict=True) if same == label]
         keys = dict.fromkeys(key for other in alike for key in other if key != "label")
-        differing = [key for key in keys if len({_written(each.get(key)) for each in alike}) > 1]
+        differing = [key for key in keys if len({written_as(p.get(key)) for p in alike}) > 1]
         marks = ", ".join(_mark(key, policy.get(key)) for key in differing)
         labels.append(f"{label} ({marks})" if marks else label)
     return numbered(labels)
@@ -35,13 +35,14 @@ def plain_label(policy: Mapping[str, Any]) -> str:
 def _mark(key: str, value: object) -> str:
     if value is None:
         return f"default {key}"
-    text = value if isinstance(value, str) else _written(value)
+    text = value if isinstance(value, str) else written_as(value)
     if len(text) > _LONGEST_VALUE:  # paths differ at their ends, and lists anywhere
         text = f"{text[: _LONGEST_VALUE // 2]}...{text[-_LONGEST_VALUE // 2 :]}"
     return f"{key} = {text}"
 
 
-def _written(value: object) -> str:
+def written_as(value: object) -> str:
+    """Much as TOML has it."""
     return json.dumps(value, ensure_ascii=False, default=str)
 
 

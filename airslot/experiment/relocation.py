@@ -51,9 +51,6 @@ def _repointed(value: Any, moves: dict[Path, str]) -> Any:
         return {key: _repointed(each, moves) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_repointed(each, moves) for each in value]
-    if isinstance(value, str | PurePath) and moves.get(Path(value), "") not in (
-        "",
-        str(Path(value)),
-    ):
-        return moves[Path(value)]
+    if isinstance(value, str | PurePath) and (path := Path(value)) in moves:
+        return value if moves[path] == str(path) else moves[path]
     return value

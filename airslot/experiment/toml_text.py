@@ -1,10 +1,15 @@
-"""Parses an experiment's TOML, and points its errors at the line and the likely cause."""
+"""Reads an experiment's or a sweep's TOML, and points errors at the line and the likely cause."""
 
 import re
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from airslot.system.files import read_limited
+from channel_emulator.readers.text import decode
 from node.errors import InputError
 
 if sys.version_info >= (3, 11):
@@ -12,6 +17,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+MAX_BYTES = 16 << 20
 MAX_KEY_PARTS = 100  # tomllib takes time and memory quadratic in this
 
 _LONG_KEY = re.compile(
@@ -20,7 +26,8 @@ _LONG_KEY = re.compile(
 )
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\W\d][\w.-]*)\s*\]\]?\s*(#|$)")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
-_SLIPS = {  # what a line that is not TOML may hold, and the fix
+_EXAMPLE = "`airslot example quickstart` prints a file to start from"
+_MISTAKES = {  # what a line that is not TOML may hold, and the fix
     r"=\s*-?\d+,\d": "write numbers with a decimal point, not a comma, and thousands as 1_000",
     r"=\s*-?\.\d": "write a digit before the point",
     "[\u2018\u2019\u201c\u201d\u201e]": 'use straight quotes, as in "this"',
@@ -35,12 +42,13 @@ _SLIPS = {  # what a line that is not TOML may hold, and the fix
 }
 
 
-def parse_toml(
-    text: str,
-    name: str,
-    otherwise: str = "`airslot example quickstart` prints a file to start from",
-) -> dict[str, Any]:
-    """`otherwise` is the advice for an error whose cause is none of the usual slips."""
+def read_toml(path: Path, otherwise: str = _EXAMPLE) -> tuple[str, dict[str, Any]]:
+    """The file's text and its tables. `otherwise` is the advice if no common mistake is seen."""
+    text = decode(read_limited(path, MAX_BYTES), str(path))
+    return text, parse_toml(text, str(path), otherwise)
+
+
+def parse_toml(text: str, name: str, otherwise: str = _EXAMPLE) -> dict[str, Any]:
     text = _with_newlines(text)
     if long_key := _LONG_KEY.search(text):
         line = text.count("\n", 0, long_key.end()) + 1
@@ -51,7 +59,7 @@ def parse_toml(
         lines, found = text.rstrip("\n").split("\n"), re.search(r"\(at line (\d+),", str(error))
         line = min(int(found[1]), len(lines)) if found else len(lines)
         written = lines[line - 1][:500].partition("#")[0]
-        fixes = [fix for slip, fix in _SLIPS.items() if re.search(slip, written)]
+        fixes = [fix for pattern, fix in _MISTAKES.items() if re.search(pattern, written)]
         if "at end of document" in str(error):
             fixes.append("the file may be cut off, or lack a closing bracket or quote")
         fixes.append(otherwise)
@@ -60,7 +68,19 @@ def parse_toml(
         raise InputError(f"{place}: this is not valid TOML: {problem}; {fixes[0]}") from None
 
 
-def with_lines(problems: str, text: str) -> list[str]:
+@contextmanager
+def naming_file(name: str, text: str, policy_key: str = "policy") -> Iterator[None]:
+    """Put the file's name before each line of an `InputError`, and its key's line after."""
+    try:
+        yield
+    except InputError as error:
+        prefix = f"{name}: "
+        problems = "\n".join(line.removeprefix(prefix) for line in str(error).splitlines())
+        problems = re.sub(r"(?m)^policy(?=[.:])", policy_key, problems)
+        raise InputError("\n".join(prefix + each for each in _with_lines(problems, text))) from None
+
+
+def _with_lines(problems: str, text: str) -> list[str]:
     """Each `key: problem` line, followed by where that key is written, if it is."""
     places, located = _places(text), []
     for problem in problems.splitlines():
@@ -73,6 +93,7 @@ def with_lines(problems: str, text: str) -> list[str]:
 
 
 def _places(text: str) -> dict[str, int]:
+    """The line on which each dotted key or table is first written."""
     places, table, entries = dict[str, int](), "", Counter[str]()
     for number, line in enumerate(_with_newlines(text).split("\n"), start=1):
         if header := _HEADER.match(line):

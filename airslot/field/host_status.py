@@ -1,17 +1,15 @@
 """status.json: what `airslot host` says of itself, in its folder. Its --help has the keys."""
 
-import json
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel
 
 from airslot.control.lock import is_locked
-from airslot.system.files import read_limited, replacing
+from airslot.system.files import read_versioned, replacing
 from node.errors import InputError
 
 STATUS_VERSION = 1
-_MAX_BYTES = 1 << 24
 
 
 class RoleStatus(BaseModel):
@@ -52,15 +50,7 @@ def save_status(folder: Path, status: HostStatus) -> None:
 
 
 def saved_status(folder: Path) -> HostStatus | None:
-    if not (path := folder / "status.json").exists():
-        return None
-    try:
-        written = json.loads(read_limited(path, _MAX_BYTES))
-        if (version := written["version"]) != STATUS_VERSION:
-            raise InputError(f"{path} has version {version!r:.20}; upgrade airslot")
-        return HostStatus.model_validate(written)
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise InputError(f"{path} is not as `airslot host` wrote it; move it away") from None
+    return read_versioned(folder / "status.json", HostStatus, STATUS_VERSION, "`airslot host`")
 
 
 def current_status(folder: Path) -> HostStatus:

@@ -59,12 +59,12 @@ def merge(
         with closing(RecordWriter.create(draft, experiment, backend)) as record:
             record.begin_run(0, experiment.settings.seed)
             if unconfirmed:
-                doubt = (
+                note = (
                     f"these journals do not say which copy of {', '.join(unconfirmed)} was played, "
                     "so today's is taken on trust; check that it has not changed since"
                 )
-                log.warning("%s", doubt)
-                record.add_note(0, None, 0, doubt)
+                log.warning("%s", note)
+                record.add_note(0, None, 0, note)
             collector = Collector(experiment, journals, record)
             collector.collect()
             for path, unread in collector.unread_bytes().items():

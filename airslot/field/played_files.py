@@ -13,7 +13,6 @@ from airslot.record.reader import Record
 from airslot.system.files import read_limited
 from node.contract.hashes import FileHashes, differing
 from node.errors import InputError
-from node.loading.policy_files import file_name
 
 _FIX = "restore it, or give the copy that was played: the bundles' experiment, or the run's record"
 
@@ -46,9 +45,7 @@ def _recorded_beside(experiment: Experiment, sources: Sequence[Path]) -> FileHas
     for path in filter(Path.is_file, map(record_path, sources)):
         with suppress(InputError):  # a damaged record may be the very reason for this merge
             if (recorded := Record(path).experiment).fingerprint == experiment.fingerprint:
-                return file_hashes(
-                    {file_name(recorded.folder, n): c for n, c in recorded.files.items()}
-                )
+                return file_hashes(recorded.files_by_name())
     return {}
 
 

@@ -123,10 +123,8 @@ def read_survey(record: Record) -> Survey:
 
 
 def _site_of(record: Record) -> tuple[str | None, float | None]:
-    parameters, path = (
-        record.experiment.settings.policy.parameters,
-        record.path.parent / "site.json",
-    )
+    parameters = record.experiment.settings.policy.parameters
+    path = record.path.parent / "site.json"
     near = parameters.get("near_channels")
     if near is None or not parameters.get("listening") or record.backend in EMULATED:
         return None, None

@@ -13,9 +13,10 @@ from typing import Any, Literal
 from airslot.experiment import Experiment
 from airslot.experiment.identity import recordable
 from airslot.record.layout import FROM_VERSION_1, SCHEMA, record_path, refuse_existing
+from airslot.system.files import writing_to
 from node.contract.messages import PROTOCOL_VERSION
 from node.contract.span import Span
-from node.errors import InputError, RunError
+from node.errors import RunError
 from node.journal import ClockRow, library_versions
 from node.playing.logbook import Logged
 
@@ -38,13 +39,9 @@ class RecordWriter:
     @classmethod
     def create(cls, folder: Path, experiment: Experiment, backend: str) -> "RecordWriter":
         refuse_existing(folder)
-        try:
+        with writing_to(record_path(folder)):
             folder.mkdir(parents=True, exist_ok=True)
             os.close(os.open(record_path(folder), os.O_CREAT | os.O_EXCL, 0o666))
-        except OSError as error:
-            raise InputError(
-                f"cannot create {record_path(folder)} ({error.strerror}); choose another --out"
-            ) from None
         writer = cls(folder)
         try:
             writer._describe(recordable(experiment), backend)

@@ -1,6 +1,7 @@
 """What a reader must know before trusting the report's figures."""
 
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 from airslot.display.summary import notes_on
 from airslot.display.text import counted
@@ -9,6 +10,7 @@ from airslot.scoring.truth import EMULATED
 from node.playing.trial_plan import TRIAL
 
 _MOST_NOTES = 40
+_CONDITIONS = attrgetter("slots", "network", "channel", "radio", "group")  # of a fair comparison
 
 
 def caveats(everything: Sequence[Series]) -> list[str]:
@@ -21,16 +23,7 @@ def caveats(everything: Sequence[Series]) -> list[str]:
         caveat if len(labels) == len(everything) else f"{', '.join(labels)}: {caveat}"
         for caveat, labels in by_caveat.items()
     ]
-    conditions = [
-        (
-            s.settings.slots,
-            s.settings.network,
-            s.settings.channel,
-            s.settings.radio,
-            s.settings.group,
-        )
-        for s in everything
-    ]
+    conditions = [_CONDITIONS(series.settings) for series in everything]
     optima = {f"{s.summary.optimal_rate:.9f}" for s in everything if s.summary.optimal_rate}
     if len(optima) > 1 or any(each != conditions[0] for each in conditions):
         said.append(

@@ -82,10 +82,8 @@ class ChannelUse:
         known = [*self.phases, *names[: max(0, _MOST_PHASES - len(self.phases))], None]
         numbers = {name: number for number, name in enumerate(known)}
         number = np.array([numbers.get(name, numbers[None]) for name in window.phases])
-        sums, (piece, node) = (
-            np.zeros((len(known), len(self.edges) - 1)),
-            window.present[row].nonzero(),
-        )
+        sums = np.zeros((len(known), len(self.edges) - 1))
+        piece, node = window.present[row].nonzero()
         add_at(sums, (number[window.phase[row[piece], node]], bins[piece]), shares[piece])
         for index in np.flatnonzero(sums.any(axis=1)).tolist():
             self.phases[known[index]] = self.phases.get(known[index], 0) + sums[index]

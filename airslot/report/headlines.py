@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from airslot.display.text import bit_rate, counted, duration
+from airslot.display.text import bit_rate, counted, duration, percent
 from airslot.report.series import Series
-from airslot.report.tables import percent, regret_of
+from airslot.report.tables import regret_of
 from airslot.scoring.intervals import known_mean
 from channel_emulator.medium import DROPPED
 

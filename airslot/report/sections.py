@@ -170,9 +170,8 @@ def _values(played: Sequence[Series]) -> Section | None:
             section.text = f"Up to {values.MOST_NAMES} names are drawn; the export has them all."
         for number, (name, logged) in enumerate(by_name.items(), start=1):
             caption = f"{name}, averaged over each step of time."
-            if len(logged.nodes) > (
-                most := values.MOST_PANELS if logged.entries else values.MOST_NODES
-            ):
+            most = values.MOST_PANELS if logged.entries else values.MOST_NODES
+            if len(logged.nodes) > most:
                 caption += f" The first {most} of {len(logged.nodes):,} nodes."
             if logged.entries > values.MOST_ENTRIES:
                 caption += f" The first {values.MOST_ENTRIES} of {logged.entries:,} entries."

@@ -185,11 +185,8 @@ def _told_apart(label: str, series: Series, alike: Sequence[Series]) -> str:
             alike = [other for other in alike if trait(other) == trait(series)]
     if not marks:
         return label
-    return (
-        f"{label[:-1]}, {', '.join(marks)})"
-        if label[-1] == ")"
-        else f"{label} ({', '.join(marks)})"
-    )
+    opened = f"{label[:-1]}, " if label.endswith(")") else f"{label} ("
+    return f"{opened}{', '.join(marks)})"
 
 
 _TRAITS: list[Callable[[Series], str]] = [  # the most telling first

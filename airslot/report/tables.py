@@ -1,10 +1,10 @@
-"""The report's tables, and how it writes numbers."""
+"""The tables of a run's report."""
 
 from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean, median, stdev
 
 from airslot.display.breakdown import RUN_FIGURES, settled_at, slots_or_never
-from airslot.display.text import UNKNOWN, TextTable, between
+from airslot.display.text import UNKNOWN, TextTable, amount, between, percent
 from airslot.report.series import Series
 from airslot.scoring.intervals import CONFIDENCE, figure_interval
 from airslot.scoring.summary import RunSummary, median_slot
@@ -77,10 +77,6 @@ def runs_table(series: Series) -> TextTable:
     return TextTable(caption, [*header, "Fairness", "Missed slots"], rows)
 
 
-def amount(value: float | None) -> str:
-    return UNKNOWN if value is None else f"{value:,.{0 if abs(value) >= 100 else 1}f}"
-
-
 def regret_of(results: Sequence[RunSummary]) -> str:
     """The mean, or its bounds."""
     if any(result.regret_high is None for result in results):
@@ -94,13 +90,9 @@ def with_interval(values: Iterable[float | None], shown: Callable[[float], str])
     if not (known := [value for value in values if value is not None]):
         return UNKNOWN
     mean, low, high = figure_interval(known)
-    return shown(mean) + (
-        "" if low is None or high is None else f"\n({shown(low)} to {shown(high)})"
-    )
-
-
-def percent(share: float) -> str:
-    return "under 0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
+    if low is None or high is None:
+        return shown(mean)
+    return f"{shown(mean)}\n({shown(low)} to {shown(high)})"
 
 
 def _learning_row(series: Series) -> dict[str, str]:

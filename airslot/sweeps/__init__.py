@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from airslot.experiment import naming_file
+from airslot.experiment.toml_text import naming_file
 from airslot.exports.formats import check_format
 from airslot.simulation import OnProgress, log_notes
 from airslot.sweeps import worker

@@ -1,11 +1,11 @@
 """Multiplies out the `[grid]` of a sweep file."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from airslot.experiment.labels import written_as
 from node.errors import InputError
 
 MAX_POINTS = 100_000
@@ -72,11 +72,6 @@ def flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
-
-
-def written_as(value: Any) -> str:
-    """Much as TOML has it."""
-    return json.dumps(value, ensure_ascii=False, default=str)
 
 
 def refuse_above(count: int, most: int, what: str) -> None:

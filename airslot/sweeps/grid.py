@@ -10,26 +10,11 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field, field_validator, model_validator
 
 from airslot.examples import example_names, load_example
-from airslot.experiment import (
-    MAX_EXPERIMENT_BYTES,
-    Experiment,
-    as_written,
-    load_experiment,
-    naming_file,
-)
-from airslot.experiment.labels import plain_label
+from airslot.experiment import Experiment, as_written, load_experiment
+from airslot.experiment.labels import plain_label, written_as
 from airslot.experiment.policy_objects import Objects
-from airslot.experiment.toml_text import parse_toml
-from airslot.sweeps.combinations import (
-    MAX_POINTS,
-    Changes,
-    combinations,
-    flattened,
-    refuse_above,
-    written_as,
-)
-from airslot.system.files import read_limited
-from channel_emulator.readers.text import decode
+from airslot.experiment.toml_text import naming_file, read_toml
+from airslot.sweeps.combinations import MAX_POINTS, Changes, combinations, flattened, refuse_above
 from node.errors import InputError
 from node.validation import Table, validate
 
@@ -151,8 +136,7 @@ def load_grid(path: Path | str) -> Grid:
         path: The TOML file.
     """
     path = Path(path)
-    text = decode(read_limited(path, MAX_EXPERIMENT_BYTES), str(path))
-    tables = parse_toml(text, str(path), f"start from the file in {_SAMPLE}")
+    text, tables = read_toml(path, f"start from the file in {_SAMPLE}")
     with naming_file(str(path), text):
         return replace(Grid.from_dict(tables, folder=path.parent), source=str(path))
 

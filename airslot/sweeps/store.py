@@ -8,6 +8,7 @@ from pathlib import Path
 
 from airslot.sweeps.result import Finished
 from airslot.sweeps.tables import TABLES
+from airslot.system.files import writing_to
 from node.errors import InputError, RunError
 
 STORE_VERSION = 2  # whose rows hold more figures, and a regret curve
@@ -40,14 +41,10 @@ class Store:
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
     path = folder / "sweep.sqlite"
-    try:
+    with writing_to(folder):
         if not path.exists() and (theirs := [f for t in TABLES for f in folder.glob(f"{t}.*")]):
             raise InputError(f"{theirs[0]}: no sweep wrote this, so it stays; choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot create {folder} ({error.strerror}); choose another --out"
-        ) from None
     opened = False
     try:
         with closing(sqlite3.connect(path, timeout=30)) as db:

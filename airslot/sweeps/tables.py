@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from airslot.experiment.labels import written_as
 from airslot.exports.columns import FURTHER_RESULT, LABEL, RESULT, group_cells, result_cells
 from airslot.exports.columns import TABLES as EXPORTED
 from airslot.exports.formats import Cells, Column, write_table
 from airslot.scoring.curves import BAND_PERCENTILES, few_marks
-from airslot.sweeps.combinations import written_as
 from airslot.sweeps.grid import Point
 from airslot.sweeps.result import POINT_SUMMARY, PointResult
 from channel_emulator.regime import Floats

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.figure import Figure
@@ -83,7 +82,7 @@ def _crowd_figure(series: Series) -> Figure:
     key = figure.colorbar(choices, ax=by_node, label="Channel played most (white: silent)", **bar)
     key.minorticks_off()
     style.index_axis(key.ax.xaxis, channels, most=8)
-    keys: list[tuple[Artist, str]] = [(Patch(color=_OFF_CHANNEL_COLOURS[n]), n) for n in elsewhere]
+    keys: style.Legend = [(Patch(color=_OFF_CHANNEL_COLOURS[n]), n) for n in elsewhere]
     if keys:
         style.add_legend(figure, keys)
     return figure

@@ -1,9 +1,7 @@
 """The nodes' average rewards, against the true ones where those are known."""
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from airslot.report.cells import Cells
 from airslot.report.figures import style
@@ -19,7 +17,7 @@ def means_figure(cells: Cells, true: Floats, estimated: bool) -> Figure:
     many = len(true) > _MOST_VECTOR_POINTS
     truth = "estimated" if estimated else "true"
     level = np.minimum(cells.sharers, _LEVELS_SHOWN)
-    legend: list[tuple[Artist, str]] = []
+    legend: style.Legend = []
     for sharers in np.unique(level).tolist():
         look = style.dot_style(sharers - 1)
         look.update(markerfacecolor="none", markeredgewidth=0.7)
@@ -29,8 +27,8 @@ def means_figure(cells: Cells, true: Floats, estimated: bool) -> Figure:
         errors.plot(cells.slots[at], (cells.measured - true)[at], **look | dots)
         more = " or more" * (sharers == _LEVELS_SHOWN < cells.sharers.max())
         name = "alone" if sharers == 1 else f"{sharers}{more} on the channel"
-        legend.append((Line2D([], [], markersize=4, **look), name))
-    guide: style.Look = {"color": style.GUIDE_COLOUR, "linewidth": 0.6, "zorder": 1}
+        legend.append((look | {"markersize": 4}, name))
+    guide: style.Look = style.GUIDE | {"zorder": 1}
     top = max(1.0, true.max(), cells.measured.max())
     legend.append((against.plot([0, top], [0, top], **guide)[0], f"measured = {truth}"))
     errors.axhline(0, **guide)
@@ -67,12 +65,7 @@ def measured_figure(cells: Cells, nodes: int, channels: int) -> Figure:
         panel.set_xlabel("Channel")
         style.index_axis(panel.xaxis, channels, most=24 // across)
         if nodes <= _MOST_WRITTEN_CELLS and channels * across <= 1.5 * _MOST_WRITTEN_CELLS:
-            for node, channel in np.argwhere(np.isfinite(means)):
-                mean = means[node, channel]
-                ink = "black" if mean > 0.55 else "white"
-                panel.text(
-                    channel, node, f"{mean:.2f}", ha="center", va="center", size=7, color=ink
-                )
+            style.write_in_cells(panel, image, "{:.2f}".format, 7)
     panels[0].set_ylabel("Node")
     style.index_axis(panels[0].yaxis, nodes)
     figure.colorbar(image, ax=panels, label="Measured mean (reward/slot)", pad=0.02)

@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.report.channel_use import BINS, ChannelUse, time_edges
@@ -66,7 +64,7 @@ def throughput_figure(everything: Sequence[Series]) -> Figure:
         panel.set_ylabel("Throughput (reward/slot)")
     if any(series.has_regret for series in everything):
         what = "estimated optimum" if any(s.summary.estimated for s in everything) else "optimum"
-        legend.append((Line2D([], [], **_OPTIMUM), what))
+        legend.append((_OPTIMUM, what))
     style.add_legend(figure, legend)
     return figure
 
@@ -122,7 +120,7 @@ def _rates(runs: Sequence[Digest], curve: Callable[[Digest], Floats], edges: Int
 
 def _frame(
     everything: Sequence[Series], logs: Sequence[bool]
-) -> tuple[Figure, list[Axes], list[tuple[Artist, str]]]:
+) -> tuple[Figure, list[Axes], style.Legend]:
     """Panels with linear or logarithmic time, each under its strips of phases."""
     strips_in, slots = _STRIP_IN * len(everything), max(series.slots for series in everything)
     if style.is_narrow():
@@ -143,10 +141,7 @@ def _frame(
         style.time_axis(panel, slots, log=log, slot_ms=slot_ms)
         panel.grid()
         _draw_strips(strip, everything, colours, time_edges(slots, log), log)
-    legend: list[tuple[Artist, str]] = [
-        (Line2D([], [], **style.line_style(index)), series.label)
-        for index, series in enumerate(everything)
-    ]
+    legend: style.Legend = [(style.line_style(at), s.label) for at, s in enumerate(everything)]
     phases = [(Patch(color=colour), name) for name, colour in colours.items()]
     if len(room) > len(colours):
         phases.append((Patch(color=style.OTHER_COLOUR), "other phases"))

@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.report.figures import style
@@ -24,7 +22,7 @@ def rates_figure(everything: Sequence[Series]) -> Figure:
     rates, fairness = figure.subplots(1, 2, width_ratios=[3.5 if style.is_narrow() else 4.5, 1])
     nodes = max(series.settings.network.nodes for series in everything)
     width, bars = 0.8 / len(everything), nodes * len(everything) <= _MOST_BARS
-    legend: list[tuple[Artist, str]] = []
+    legend: style.Legend = []
     optima = [_optimal_rates(series) for series in everything]
     for index, (series, best) in enumerate(zip(everything, optima, strict=True)):
         by_run = np.array([[node.rate or 0.0 for node in run.nodes] for run in series.results])
@@ -43,7 +41,7 @@ def rates_figure(everything: Sequence[Series]) -> Figure:
             rates.hlines(best, places - width / 2, places + width / 2, "black", linewidth=1.1)
             fairness.hlines(jain_index(best) or 0, index - 0.4, index + 0.4, "black", linewidth=1.1)
     if any(best is not None for best in optima):
-        legend.append((Line2D([], [], color="black", linewidth=1.1), "in an optimal assignment"))
+        legend.append(({"color": "black", "linewidth": 1.1}, "in an optimal assignment"))
     rates.set(xlabel="Node", ylabel="Rate (reward/slot)", xlim=(-0.7, nodes - 0.3), ylim=(0, None))
     style.index_axis(rates.xaxis, nodes, most=8 if style.is_narrow() else 16)
     fairness.set(xlabel="Policy", ylabel="Jain's fairness index (0 to 1)", xticks=[])

@@ -3,7 +3,7 @@
 import io
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -15,6 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
@@ -23,6 +24,7 @@ from airslot.report.channel_use import time_edges
 from node.errors import InputError
 
 Look = dict[str, Any]  # keywords for matplotlib
+Legend = list[tuple[Artist | Look, str]]  # a `Look` stands for a line drawn with it
 
 WIDTHS_IN = {"double": 7.16, "single": 3.5}
 # Okabe and Ito's palette for lines and nodes; phases have their own, palest first.
@@ -35,6 +37,7 @@ CROWD: Look = {"color": COLOURS[0], "alpha": 0.35, "linewidth": 0.6}  # too many
 BAND: Look = {"alpha": 0.18, "linewidth": 0}
 OTHER_COLOUR = "#E8E8E8"
 GUIDE_COLOUR = "#555555"
+GUIDE: Look = {"color": GUIDE_COLOUR, "linewidth": 0.6}  # a line to read the data against
 _MARKERS = "os^DvPX*"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (6, 1.4, 1.2, 1.4), (2.8, 2.8))
 _LONGEST_LABEL = 56
@@ -150,7 +153,9 @@ def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], above: bool = False) -> None:
+def add_legend(
+    figure: Figure, entries: Sequence[tuple[Artist | Look, str]], above: bool = False
+) -> None:
     """The figure grows to hold it, so that the panels keep their size."""
     room = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
     labels = [shortened(label, min(_LONGEST_LABEL, room - 12)) for _, label in entries]
@@ -158,7 +163,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], above: boo
     while columns > 1 and _legend_width(labels, columns) > room:
         columns -= 1
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(labels) // columns))
-    handles = [handle for handle, _ in entries]
+    handles = [Line2D([], [], **key) if isinstance(key, dict) else key for key, _ in entries]
     # Labels are set afterwards, because matplotlib may drop those that start with _.
     place: Any = "outside upper center" if above else "outside lower center"
     legend = figure.legend(handles, ["."] * len(labels), loc=place, ncols=columns)
@@ -209,6 +214,15 @@ def fewer_ticks(axes: Axes, *, log: bool) -> None:
     """For the x axis of a small panel."""
     fewer: Look = {"numticks": 6} if log else {"nbins": 4}
     axes.locator_params(axis="x", **fewer)
+
+
+def write_in_cells(axes: Axes, image: AxesImage, text: Callable[[float], str], size: float) -> None:
+    """Writes each known value of a heat map on its cell, in black or white as its colour needs."""
+    values: Any = image.get_array()
+    for row, column in np.argwhere(~np.ma.getmaskarray(values)):
+        value = float(values[row, column])
+        ink = "black" if float(image.norm(value)) > 0.55 else "white"
+        axes.text(column, row, text(value), ha="center", va="center", size=size, color=ink)
 
 
 def fill_with(axes: Axes, pixels: NDArray[Any], **options: Any) -> AxesImage:

@@ -4,7 +4,6 @@ from itertools import groupby
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.report.figures import style
@@ -74,6 +73,6 @@ def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
         style.time_axis(panel, series.slots, log=False, slot_ms=series.slot_ms)
         panel.grid()
     names = [f"node {node}" for node in range(len(clocks))] if few else ["one line a node"]
-    keys = [(Line2D([], [], **look), name) for look, name in zip(looks, names, strict=False)]
+    keys = [(look, name) for look, name in zip(looks, names, strict=False)]
     style.add_legend(figure, keys)
     return figure

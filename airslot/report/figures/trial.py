@@ -1,7 +1,6 @@
 """A trial is one run in which policies take turns, so its comparison is by block."""
 
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from airslot.field.trial import Trial, read_trial
 from airslot.report.figures import style
@@ -28,7 +27,7 @@ def trial_figure(trial: Trial) -> Figure:
         means.plot(index, policy.rate.mean, **look)
         if policy.rate.low is not None and policy.rate.high is not None:
             means.vlines(index, policy.rate.low, policy.rate.high, style.colour(index))
-        legend.append((Line2D([], [], **look), trial.labels[index]))
+        legend.append((look, trial.labels[index]))
     top = 1.08 * max(blocks.dataLim.y1, means.dataLim.y1) or 1.0
     blocks.set(xlabel="Block", ylabel="Throughput (reward/slot)", ylim=(0, top))
     style.index_axis(blocks.xaxis, len(trial.order))

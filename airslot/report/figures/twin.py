@@ -1,9 +1,7 @@
 """A run on radios against the twin of its site."""
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from airslot.display.text import TextTable
@@ -23,15 +21,15 @@ def twin_figure(found: Comparison, nodes: int, channels: int) -> Figure:
     place = found.node + (found.channel % (channels + 1) - channels / 2) * width
     colours = np.where(found.channel == ALL_CHANNELS, _LINK_COLOUR, _BAND_COLOUR).tolist()
     by_link.bar(place, 2 * found.allowed, 0.85 * width, -found.allowed, color=colours)
-    legend: list[tuple[Artist, str]] = []
+    legend: style.Legend = []
     size = 4 if len(place) <= _MOST_ROWS else 2
     for drifted, name in enumerate(["as surveyed", "drifted"]):
         if (at := found.drifted == drifted).any():
             look = style.dot_style(drifted)
             against.plot(found.predicted[at], found.measured[at], markersize=size, **look)
             by_link.plot(place[at], difference[at], markersize=size, **look)
-            legend.append((Line2D([], [], markersize=4, **look), name))
-    guide: style.Look = {"color": style.GUIDE_COLOUR, "linewidth": 0.6, "zorder": 1.5}
+            legend.append((look | {"markersize": 4}, name))
+    guide: style.Look = style.GUIDE | {"zorder": 1.5}
     legend.append((against.plot([0, 1], [0, 1], **guide)[0], "measured = predicted"))
     legend.append((Patch(color=_BAND_COLOUR), "allowed on a channel"))
     legend.append((Patch(color=_LINK_COLOUR), "on all together"))

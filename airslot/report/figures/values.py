@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from airslot.report.figures import style
 from airslot.report.series import Series
@@ -50,9 +48,8 @@ def logged_in(series: Series) -> tuple[dict[str, LoggedCurves], int]:
             if node not in logged.sums and len(logged.sums) < MOST_NODES:
                 logged.sums[node] = np.zeros((2, _BINS, 1 + MOST_ENTRIES))
             if node in logged.sums:
-                row = np.array(
-                    [slot, *(value[:MOST_ENTRIES] if isinstance(value, list) else [value])]
-                )
+                numbers = value[:MOST_ENTRIES] if isinstance(value, list) else [value]
+                row = np.array([slot, *numbers])
                 finite = np.abs(row) < 1e150  # beyond that, matplotlib's own sums overflow
                 sums = logged.sums[node][:, slot * _BINS // slots, : len(row)]
                 sums += np.where(finite, row, 0), finite
@@ -87,12 +84,12 @@ def values_figure(series: Series, name: str, logged: LoggedCurves) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, lines: dict[str, Floats], crowd: str) -> list[tuple[Artist, str]]:
+def _draw(axes: Axes, lines: dict[str, Floats], crowd: str) -> style.Legend:
     few = len(lines) <= 2 * style.LINE_COLOURS
-    legend: dict[str, Artist] = {}
+    legend: dict[str, style.Look] = {}
     for index, (label, points) in enumerate(lines.items()):
         look = style.line_style(index) if few else style.CROWD
         marker = "." if np.isfinite(points[:, 1]).sum() < 30 else ""
         axes.plot(*points.T, marker=marker, markersize=4, **{"linewidth": 1.0, **look})
-        legend[label if few else crowd] = Line2D([], [], **look)
+        legend[label if few else crowd] = look
     return [(key, label) for label, key in legend.items()]

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from statistics import fmean
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from airslot.report.figures import style
@@ -65,11 +63,7 @@ def against_figure(
         _key_axis(panel, key, values, numbers)
         panel.set_ylabel(metric.title, fontsize=7)
         panel.grid(axis="y")
-    legend: list[tuple[Artist, str]] = [
-        (Line2D([], [], **_look(index, joined=bool(numbers))), label)
-        for index, (label, _) in enumerate(lines)
-        if label
-    ]
+    legend = [(_look(at, joined=bool(numbers)), name) for at, (name, _) in enumerate(lines) if name]
     if legend:
         style.add_legend(figure, legend)
     return figure
@@ -100,11 +94,7 @@ def map_figure(
             axis.set_label_text(style.shortened(key, 32))
         _slant(panel, columns)
         if max(means.shape) <= _MOST_WRITTEN_CELLS:
-            for row, column in np.argwhere(np.isfinite(means)):
-                mean = means[row, column]
-                ink = "black" if norm(mean) > 0.55 else "white"
-                text = style.compact(float(f"{mean:.3g}"))
-                panel.text(column, row, text, ha="center", va="center", size=6.5, color=ink)
+            style.write_in_cells(panel, image, lambda v: style.compact(float(f"{v:.3g}")), 6.5)
     return figure
 
 
@@ -120,10 +110,7 @@ def regret_figure(lines: Sequence[tuple[str, PointFigures]]) -> Figure:
             panel.fill_between(marks, low, high, color=style.colour(index), **style.BAND)
         regret_axis(panel, number == 2, "Cumulative regret")
         panel.grid()
-    legend: list[tuple[Artist, str]] = [
-        (Line2D([], [], **style.line_style(index)), label) for index, (label, _) in enumerate(lines)
-    ]
-    style.add_legend(figure, legend)
+    style.add_legend(figure, [(style.line_style(at), name) for at, (name, _) in enumerate(lines)])
     return figure
 
 

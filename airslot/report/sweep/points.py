@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from airslot.display.text import printable
+from airslot.display.text import amount, printable
 from airslot.exports.formats import FORMATS, from_text
-from airslot.report.tables import amount
 from airslot.system.extras import require
 from node.errors import InputError
 

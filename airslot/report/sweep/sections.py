@@ -68,11 +68,9 @@ def _maps(sweep: Sweep, points: list[PointFigures], keys: Sequence[str]) -> Iter
     metrics = [metric for metric in (REGRET, SHARE) if metric in sweep.metrics]
     for pair in combinations(keys, 2):
         for number, ((policy,), own) in enumerate(policies.items(), start=1):
-            if len(split(own, *pair)) > max(len(split(own, key)) for key in pair):
+            if (cells := len(split(own, *pair))) > max(len(split(own, key)) for key in pair):
                 caption = f"{policy}: means over seeds."
-                if rest := [
-                    key for key in keys if len(split(own, *pair, key)) > len(split(own, *pair))
-                ]:
+                if rest := [key for key in keys if len(split(own, *pair, key)) > cells]:
                     caption += f" Averaged over {', '.join(rest)}."
                 name = "-".join(["map", *(_file_name(sweep, key) for key in pair)])
                 name += f"-{number}" * (len(policies) > 1)
