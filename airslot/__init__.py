@@ -74,7 +74,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a policy's `from airslot import Dwell` keeps its node small.
-_HOMES = {
+_LAZY_NAMES = {
     "airslot.examples": ["example_names", "load_example"],
     "airslot.experiment": ["Experiment", "load_experiment"],
     "airslot.exports.exporting": ["export"],
@@ -91,7 +91,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _LAZY_NAMES.items():
         if name in names:
             return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'airslot' has no attribute {name!r}")

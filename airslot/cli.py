@@ -29,7 +29,7 @@ def main() -> None:
         logging.getLogger(package).setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, _interrupt)
     signal.signal(signal.SIGINT, _interrupt)
-    tracing = _TRACEBACK in sys.argv  # wherever it stands
+    tracing = _TRACEBACK in sys.argv  # before or after the command's name
     sys.argv = [word for word in sys.argv if word != _TRACEBACK]
     try:
         gc.disable()  # imported modules are never garbage, so the collector can skip them for good
@@ -52,7 +52,7 @@ def main() -> None:
             if not isinstance(error, OSError):
                 raise
             _fail(str(error), 1)
-    # Only here has the traceback let go of the memory that printing may need.
+    # Outside the handler, where the traceback has freed the memory that printing may need.
     _fail(
         "ran out of memory; whatever was recorded is kept. Allow more (see `ulimit -v`), or use "
         "fewer slots, nodes or channels",

@@ -47,6 +47,7 @@ def medium_for(experiment: Experiment, seed: int) -> Medium:
 
 
 def _false_zeros(experiment: Experiment, may_miss: bool) -> str | None:
+    """Why a zero reward would not prove that a channel is overloaded. None if it would."""
     settings = experiment.settings
     assert settings.channel is not None
     if settings.channel.noise == "bernoulli":

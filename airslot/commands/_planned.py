@@ -1,4 +1,4 @@
-"""Surveys and trials are each one planned run: played here, or by `pack` and `merge` elsewhere."""
+"""What `survey` and `trial` share with each other, and with `pack` and `merge`."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -68,7 +68,7 @@ def planned(
 
 
 def stored_record(folder: Path, **flags: object) -> Record:
-    """A run already played. `flags` are those that only a new one could obey."""
+    """Opens a run already played, and refuses any of `flags`, which only a new run could obey."""
     for name, value in flags.items():
         if value:
             raise InputError(

@@ -101,7 +101,7 @@ def command(
         raise InputError("--transmit: it tests USRPs; list them as [[radio.usrp.devices]] in FILE")
     check_radio_id(plan, radio or 0)
     radios = list(range(plan.radios)) if radio is None else [radio]
-    joining = membership(experiment, radio_role(radios[0]), beacon, keys) if beacon else None
+    member = membership(experiment, radio_role(radios[0]), beacon, keys) if beacon else None
     tell: Callable[[str], None] = (lambda _: None) if as_json else say
     findings: list[Finding] = []
     changes: dict[str, Any] = {}
@@ -111,7 +111,7 @@ def command(
             findings.append(finding)
             tell(f"{finding.status:8}{finding.check:22} {finding.detail}")
 
-    host_findings = examine(plan, radios, experiment.settings.clock, joining)
+    host_findings = examine(plan, radios, experiment.settings.clock, member)
     if transmit:
         bundle, results = bundle or Path(time.strftime("doctor-%Y%m%d-%H%M%S.zip")), Results()
         with create_bundle(bundle) as archive:

@@ -24,12 +24,12 @@ def command(
     EMULATOR.check(experiment)
     settings = experiment.settings
     medium = medium_for(experiment, settings.seed)
-    joining = membership(experiment, ROLE, beacon, keys)
+    member = membership(experiment, ROLE, beacon, keys)
     with (
-        Follower(joining) as follower,
+        Follower(member) as follower,
         Service(
             listen,
-            joining.keys,
+            member.keys,
             follower,
             nodes=range(settings.network.nodes),
             channels=settings.network.channels,

@@ -73,7 +73,7 @@ def command(
 
 @contextmanager
 def _piped_csv() -> Iterator[None]:
-    """In UTF-8 as in a file, whatever the locale, and to a reader that may stop early."""
+    """Makes standard output UTF-8, as a file would be, and lets its reader stop early."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:

@@ -53,14 +53,14 @@ def command(
     plan, clock = radio_backend(backend).plan(experiment), experiment.settings.clock
     check_radio_id(plan, radio)
     peers = _peers(plan, radio, peer or [])
-    joining = membership(experiment, radio_role(radio), beacon, keys)
+    member = membership(experiment, radio_role(radio), beacon, keys)
     check_installation(plan)
     from hw.radio.process import Endpoints, run_radio  # GNU Radio is now known to work
 
     run_radio(
         plan,
         radio,
-        joining,
+        member,
         Endpoints(listen, peer_listen, peers, mixer),
         slots=experiment.settings.slots,
         lease_s=clock.lease_s if clock else float("inf"),

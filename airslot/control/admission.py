@@ -14,22 +14,23 @@ _LONGEST_NAME = 200
 
 
 class Admission:
-    """A host need not have the files that its roles do not use, so each is compared where it is."""
+    """Compares the hashes of each role's files with the others'. A role may lack unused files."""
 
     def __init__(self, experiment: Experiment, agreed: FileHashes) -> None:
-        """`agreed` is from before a restart."""
+        """`agreed` has the hashes that the roles agreed on before the beacon was restarted."""
         self.own = file_hashes(pinned(experiment, load_policies=False).files)
         self._named = _named_by_parameters(experiment)
         self._agreed = agreed
         self._claims: dict[str, FileHashes] = {}
 
-    def settle(self) -> FileHashes:
-        """Fixes the files of the run, as far as any of its roles has them."""
+    def agree(self) -> FileHashes:
+        """Fixes the hashes of the run's files, from all that the roles have reported."""
         claimed = {name: each for claim in self._claims.values() for name, each in claim.items()}
         self._agreed = self.own | claimed | self._agreed
         return self._agreed
 
     def refusal(self, role: str, files: FileHashes) -> str | None:
+        """Why a role with these files cannot join, or None if it can."""
         if self._claims.get(role) == files:
             return None
         self._claims.pop(role, None)  # it was started again, with other files
@@ -45,7 +46,10 @@ class Admission:
 
 
 def _named_by_parameters(experiment: Experiment) -> FileHashes:
-    """The beacon runs no policy, so it cannot tell which text is a path. A node will say."""
+    """Hashes of the files that any text parameter happens to name.
+
+    The beacon loads no policy, so it cannot tell which parameters are meant as paths.
+    """
     found = {}
     for text in _texts(list(policy_tables(experiment.to_dict()))):
         with suppress(InputError, OSError, ValueError):

@@ -35,7 +35,7 @@ START_LEAD_NS = 500_000_000
 GRACE_S = 10.0  # for late nodes to collect their last spans
 _TICK_S = 0.05
 _REMINDER_S = 10.0
-_ASKING_S = 5.0  # how long a restarted beacon waits for a role that still has its time
+_RECOVERY_WAIT_S = 5.0  # a restarted beacon waits so long for a role that has its time
 _FRESH_S = 0.5  # and then for pings that did not wait in a queue
 
 
@@ -51,7 +51,7 @@ class Beacon:
         self._backends = list(backend_roles)
         self._states: dict[str, State] = dict.fromkeys([*self._nodes, *backend_roles], "starting")
         self._peers: dict[str, bytes] = {}
-        self._deaf: dict[str, bool] = {}  # by back end
+        self._cannot_listen: dict[str, bool] = {}  # by back end
         # Unix time when the beacon starts, and never stepping afterwards.
         self._epoch_ns = time.time_ns() - time.monotonic_ns()
         self._stage_began_s = self._reminded_s = time.monotonic()
@@ -87,7 +87,7 @@ class Beacon:
     def _recover_clock(self) -> None:
         """Take the time back from the roles, as a reboot may have stepped this host's clock."""
         epochs_ns: dict[str, int] = {}
-        unheard, deadline_s = set(self._states), time.monotonic() + _ASKING_S
+        unheard, deadline_s = set(self._states), time.monotonic() + _RECOVERY_WAIT_S
         while (unheard or epochs_ns) and time.monotonic() < deadline_s:
             if not (received := self._server.receive(_TICK_S)) or not self._admits(*received):
                 continue
@@ -111,12 +111,12 @@ class Beacon:
             self._server.send(peer, self._pong(ping.sent_ns))
             self._peers[ping.role], self._states[ping.role] = peer, ping.state
             if ping.role in self._backends:
-                self._deaf[ping.role] = not ping.knows_listening
+                self._cannot_listen[ping.role] = not ping.knows_listening
             if self._may_be_replaying(ping):
                 self._stage_began_s = time.monotonic()
 
     def _may_be_replaying(self, ping: Ping) -> bool:
-        """A role restarted at the very end of virtual time may need far longer than the grace."""
+        """Whether a role may be replaying a whole run of virtual time, which outlasts the grace."""
         at_horizon = self._slot_ns is None and self.state.stop_slot == self._slots
         return at_horizon and ping.state != "done"
 
@@ -137,8 +137,9 @@ class Beacon:
 
     def _pong(self, sent_ns: int | None) -> Pong:
         state = self.state
-        grid, deaf = (state.slot0_ns, self._slot_ns), any(self._deaf.values()) or None
-        return Pong(state.run, state.stage, sent_ns, self._now_ns(), *grid, state.stop_slot, deaf)
+        times = sent_ns, self._now_ns(), state.slot0_ns, self._slot_ns
+        cannot_listen = any(self._cannot_listen.values()) or None
+        return Pong(state.run, state.stage, *times, state.stop_slot, cannot_listen)
 
     def _advance(self) -> None:
         state = self.state
@@ -147,7 +148,7 @@ class Beacon:
                 self._enter("over")
             elif "starting" not in self._states.values():
                 state.slot0_ns = self._slot_ns and self._now_ns() + START_LEAD_NS
-                state.files = self._admission.settle()
+                state.files = self._admission.agree()
                 self._enter("running")
             else:
                 self._remind()

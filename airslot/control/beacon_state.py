@@ -33,7 +33,7 @@ def load_state(path: Path) -> RunState | None:
 
 
 def save_state(path: Path, state: RunState) -> None:
-    """A kill or a power cut leaves the old state or the new."""
+    """Writes the state atomically, so that a kill or a power cut leaves the old or the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".tmp")
     with draft.open("w") as file:

@@ -29,10 +29,11 @@ def roles_of(experiment: Experiment, backend: str) -> list[str]:
 def membership(
     experiment: Experiment, role: str, beacon: str, keys: Path | None = None
 ) -> Membership:
+    """What a role needs to join the run: its name, keys, beacon and the experiment's hashes."""
     files = file_hashes(pinned(experiment, load_policies=False).files)
-    joining = Membership(role, beacon, experiment.fingerprint, keys_in(keys, role), files=files)
+    member = Membership(role, beacon, experiment.fingerprint, keys_in(keys, role), files=files)
     clock = experiment.settings.clock
-    return joining._replace(holdover_s=clock.holdover_s) if clock else joining
+    return member._replace(holdover_s=clock.holdover_s) if clock else member
 
 
 def role_arguments(
@@ -44,22 +45,22 @@ def role_arguments(
     file: str,
     out: str,
     keys: str | None = None,
-    layout: Backend | None = None,
+    started: Backend | None = None,
 ) -> list[str]:
-    """What follows `airslot`. The paths `file`, `out` and `keys` are those on the role's host.
+    """The role's command line after `airslot`. `file`, `out` and `keys` are paths on its host.
 
-    `layout` is the back end as it is started, if that is not with a process for each role.
+    `started` is the back end as it is started, if that is not with a process for each role.
     """
-    layout = layout or backend_named(backend)
+    started = started or backend_named(backend)
     kind, _, number = role.partition("-")
     words = [kind, file, *(["--keys", keys] if keys else []), *(["--id", number] if number else [])]
     if role == BEACON:
         return [*words, "--backend", backend, "--out", out, "--listen", wiring.listen(role)]
     words += ["--beacon", wiring.connect(role, BEACON)]
     if kind == "node":
-        server = wiring.connect(role, layout.role_serving(experiment, int(number)))
+        server = wiring.connect(role, started.role_serving(experiment, int(number)))
         return [*words, "--backend", backend, "--out", out, "--connect", server]
-    options = layout.options(experiment, role, wiring, out)
+    options = started.options(experiment, role, wiring, out)
     return [*words, "--listen", wiring.listen(role), *options]
 
 
@@ -85,28 +86,26 @@ class LocalWiring:
 def local_commands(
     experiment: Experiment, backend: str, out: Path, sockets: Path
 ) -> dict[str, list[str]]:
-    """For `run`. A node gets only its own config, and other roles take the record as their file."""
+    """Each role's command under `run`. Nodes get only their config, other roles the record."""
     paths = {"file": str(record_path(out)), "out": str(out)}
-    layout = backend_named(backend).on_one_host(experiment)
+    started = backend_named(backend).on_one_host(experiment)
     nodes = range(experiment.settings.network.nodes)
-    servers = [layout.role_serving(experiment, node) for node in nodes]
+    servers = [started.role_serving(experiment, node) for node in nodes]
     wiring = LocalWiring(sockets, plain=servers)
     commands = {
         role: airslot_command(
-            role_arguments(experiment, backend, role, wiring, **paths, layout=layout)
+            role_arguments(experiment, backend, role, wiring, **paths, started=started)
         )
-        for role in [BEACON, *layout.roles(experiment)]
+        for role in [BEACON, *started.roles(experiment)]
     }
     files = sockets / "policy-files.pickle"
     files.write_bytes(pickle.dumps(PolicyFiles(experiment.folder, policy_contents(experiment))))
-    joining = membership(experiment, "", "")
+    member = membership(experiment, "", "")
     for node, server in enumerate(servers):
         role, config = node_role(node), config_for(experiment, node, experiment.settings.seed)
         launch = {
             "config": vars(config) | {"files": str(files)},
-            "membership": joining._replace(
-                role=role, beacon=wiring.connect(role, BEACON)
-            )._asdict(),
+            "membership": member._replace(role=role, beacon=wiring.connect(role, BEACON))._asdict(),
             "backend": wiring.connect(role, server),
             "backend_role": server,
             "folder": str(journal_folder(out)),

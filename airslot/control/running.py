@@ -23,7 +23,7 @@ from airslot.record import (
     refuse_existing,
 )
 from airslot.record.collector import Collector, NodeStatus
-from airslot.record.writer import Status
+from airslot.record.writer import RunStatus
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import true_model
 from node.contract.socket_folder import socket_folder
@@ -37,6 +37,8 @@ _SHORT_SLOT_MS = 5  # below this, a millisecond of other work costs the nodes a 
 
 @dataclass(frozen=True)
 class Progress:
+    """What `run` tells its `on_progress`."""
+
     experiment: Experiment
     nodes: list[NodeStatus]
     alive: dict[str, bool]  # by process name
@@ -111,7 +113,7 @@ def _supervise(
     record.begin_run(0, experiment.settings.seed)
     record.commit()
     collector = Collector(experiment, journal_folder(folder), record)
-    status: Status = "interrupted"
+    status: RunStatus = "interrupted"
     try:
         state = load_state(state_path(folder))
         if state is None or state.stage != "over":  # else only the record lags behind
@@ -122,7 +124,7 @@ def _supervise(
         status = "failed"
         raise
     finally:
-        if status != "complete":  # afresh, since an interrupt may have caught it half-way
+        if status != "complete":  # a new collector, as an interrupt may have broken this one
             Collector(experiment, journal_folder(folder), record).collect()
         record.end_run(0, status)
     if status != "complete":
@@ -145,7 +147,7 @@ def _play(
             for role in commands:
                 supervisor.start(role)
             while not all(node.ended for node in collector.nodes):
-                collector.collect(over_s=_WATCH_PERIOD_S, give_way=short_slots)
+                collector.collect(over_s=_WATCH_PERIOD_S, yield_cpu=short_slots)
                 _restart_or_raise(supervisor)
                 alive = {role: supervisor.running(role) for role in commands}
                 on_progress(Progress(experiment, collector.nodes, alive, supervisor.restarts))
@@ -155,7 +157,7 @@ def _play(
 
 
 def _restart_or_raise(supervisor: Supervisor) -> None:
-    """A role that reported a failure of its own would only fail again."""
+    """Restarts roles that were killed. One that reported an error would only fail again."""
     for death in supervisor.deaths():
         if not death.sudden:
             raise death.error
@@ -164,7 +166,7 @@ def _restart_or_raise(supervisor: Supervisor) -> None:
         supervisor.start(death.role)
 
 
-def _conclude(experiment: Experiment, collector: Collector, folder: Path) -> Status:
+def _conclude(experiment: Experiment, collector: Collector, folder: Path) -> RunStatus:
     collector.collect()
     slots, state = experiment.settings.slots, load_state(state_path(folder))
     reached = min(node.slot for node in collector.nodes) >= slots

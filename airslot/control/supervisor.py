@@ -42,7 +42,7 @@ class Death(NamedTuple):
 @dataclass
 class _Process:
     popen: "subprocess.Popen[bytes]"
-    log_start: int  # what lies before is from its earlier lives
+    log_start: int  # the log's size in bytes when this process started
     started_s: float
     death_reported: bool = False
 
@@ -50,8 +50,8 @@ class _Process:
 class Supervisor:
     """Use as a context manager. Each role logs to ROLE.log in `logs`.
 
-    A `batch` process does not interrupt whoever wakes it, so a back end sends all its answers in
-    one go.
+    With `batch`, roles run under SCHED_BATCH. A node that is woken then does not preempt its back
+    end, which can send all its answers in one go.
     """
 
     def __init__(self, commands: dict[str, list[str]], logs: Path, *, batch: bool = False) -> None:
@@ -81,7 +81,7 @@ class Supervisor:
             self._end_group(role)
 
     def start(self, role: str) -> None:
-        """Also starts a role again after its death."""
+        """Starts a role, or restarts it after its death."""
         self.restarts[role] += role in self._processes
         try:
             with self.log_path(role).open("ab") as log:
@@ -123,7 +123,7 @@ class Supervisor:
                 process.popen.wait(max(0.0, deadline_s - time.monotonic()))
 
     def deaths(self) -> Iterator[Death]:
-        """Each is told once."""
+        """The roles that have died since the last call."""
         for role, process in list(self._processes.items()):
             status = process.popen.poll()
             if status is not None and status != FINISHED and not process.death_reported:

@@ -20,7 +20,7 @@ RUN_FIGURES = LINK_FIGURES | {"primary_hit_share": ("primary users' slots hit", 
 
 
 def group_tables(runs: Sequence[RunSummary]) -> list[TextTable]:
-    """Their figures, and what those that come and go cost the others. None is empty."""
+    """The groups' figures, and what those that come and go cost the others, if known."""
     figures, costs = [], []
     for same in zip(*(run.groups for run in runs), strict=True):
         figures.append({"group": same[0].name} | _cells(same, runs))
@@ -46,7 +46,7 @@ def node_table(runs: Sequence[RunSummary]) -> TextTable:
 
 
 def recovery_table(runs: Sequence[RunSummary]) -> TextTable:
-    """Events are listed if all runs had the same, and else counted by cause."""
+    """Times to recover: a row an event if all runs had the same few, and else a row a cause."""
     times: dict[tuple[str, str], list[int | None]] = {}
     alike = len({tuple(each.slot for each in run.recoveries) for run in runs}) == 1
     listed = alike and len(runs[0].recoveries) <= 12
@@ -77,7 +77,7 @@ def slots_or_never(slots: int | None) -> str:
 
 
 def _cells(same: Sequence[Figures], runs: Sequence[RunSummary]) -> dict[str, str]:
-    """Of one node or group, over the runs."""
+    """The row of one node or group. `same` has its figures in each of the runs."""
 
     def shown(name: str, form: Shown) -> str:
         mean = known_mean(getattr(each, name) for each in same)

@@ -15,7 +15,7 @@ _MOST_NOTES = 12
 
 
 def judged(summary: Summary, verdicts: Sequence[Verdict]) -> dict[str, Any]:
-    """The object that `--json` prints."""
+    """The object that `--json` prints: the summary, with the verdicts of any `--max-*`."""
     thresholds = {"thresholds": [verdict._asdict() for verdict in verdicts]} if verdicts else {}
     return summary.to_dict() | thresholds
 

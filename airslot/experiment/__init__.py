@@ -25,12 +25,19 @@ FILE_KEYS = ("file", "survey")  # those that name a file, anywhere in [channel] 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Validated settings, with the files they name. Holding one runs none of the user's code."""
+    """Validated settings, with the files they name. Holding one runs none of the user's code.
+
+    Attributes:
+        settings: The keys as attributes, such as `settings.network.nodes`.
+        folder: What paths are relative to.
+        source: What errors call it.
+        text: The file as written. Empty if there was none, or once a key has been changed.
+    """
 
     settings: Settings
-    folder: Path = Path()  # that paths are relative to
-    source: str = "experiment"  # what errors call it
-    text: str = ""  # the file as written, if there was one and nothing has been changed since
+    folder: Path = Path()
+    source: str = "experiment"
+    text: str = ""
     files: dict[str, bytes] = field(default_factory=dict)  # copies, which win over the disk
     origin: tuple[str, str] | None = None  # of a compared policy: its table's key, and the text
     # "pinned" once `files` has them all, which `airslot.experiment.identity` sees to.
@@ -127,6 +134,7 @@ class Experiment:
         return Context(self.settings.network, self.settings.seed, seed, self.read_file)
 
     def read_file(self, key: str, path: str) -> bytes:
+        """A file's content, from `files` or else the disk. Errors name `key`."""
         name = file_name(self.folder, path)
         if (content := self.files.get(name, self.files.get(path))) is not None:
             return content
@@ -142,12 +150,13 @@ class Experiment:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the settings alone. Journals keep it, so no release may change it for an old file."""
+        """A hash of the settings. Journals keep it, so no release may change it for old files."""
         written = self.settings.model_dump(exclude_defaults=True)
         canonical = json.dumps(written, sort_keys=True, default=str)
         return hashlib.sha256(canonical.encode()).hexdigest()[:16]
 
     def naming_source(self) -> AbstractContextManager[None]:
+        """A context in which an `InputError` gets this experiment's file and line."""
         policy_key, text = self.origin or ("policy", self.text)
         return naming_file(self.source, text, policy_key)
 

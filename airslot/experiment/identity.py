@@ -58,7 +58,7 @@ def pinned(experiment: Experiment, *, load_policies: bool = True) -> Experiment:
 
 
 def sendable(experiment: Experiment) -> Experiment:
-    """Pinned, and with its policies from `with_policy` as files too, for other processes."""
+    """A pinned copy for other processes: policies from `with_policy` become pickled files."""
     experiment = pinned(experiment)
     played = {policy["name"] for policy in policy_tables(experiment.to_dict())}
     with experiment.naming_source():
@@ -71,7 +71,7 @@ def sendable(experiment: Experiment) -> Experiment:
 
 
 def recordable(experiment: Experiment) -> Experiment:
-    """As `sendable`, but a policy that cannot be copied only costs the record its replay."""
+    """As `sendable`, but a policy that cannot be pickled is left out with a warning."""
     experiment = pinned(experiment)
     try:
         return sendable(experiment)
@@ -96,7 +96,7 @@ def data_keys(tables: Tables) -> Iterator[tuple[Tables, str]]:
 
 
 def policy_tables(tables: Tables) -> Iterator[Tables]:
-    """Those of `[policy]`, `[[compare]]` and the groups; of a trial, those that take turns."""
+    """Every policy table: `[policy]`, `[[compare]]`, the groups', and those within a trial."""
     groups = [group["policy"] for group in tables.get("group", []) if group.get("policy")]
     for table in [tables["policy"], *tables.get("compare", []), *groups]:
         turns = table.get("policies") if table["name"] == TRIAL else [table]
@@ -106,7 +106,7 @@ def policy_tables(tables: Tables) -> Iterator[Tables]:
 
 
 def policy_contents(experiment: Experiment) -> Files:
-    """Of its files, those that a node may see: the channels' data is not among them."""
+    """The files that a node may see: all but the channels' data."""
     tables, files = experiment.to_dict(), experiment.policy_files
     data = {file_name(experiment.folder, table[key]) for table, key in data_keys(tables)}
     for policy in policy_tables(tables) if data else ():
@@ -116,7 +116,7 @@ def policy_contents(experiment: Experiment) -> Files:
 
 
 def parameter_paths(policy: Tables, files: PolicyFiles) -> dict[str, list[Path]]:
-    """By parameter, the paths as written. Empty if it does not load, which checking explains."""
+    """The paths that each `Path` parameter names. Empty if the policy does not load."""
     parameters = dict(policy)
     if (name := parameters.pop("name")) not in REFERENCES:
         with suppress(InputError):

@@ -52,7 +52,7 @@ def is_package_entry(name: str) -> bool:
 
 
 def _with_imports(code: Files, root: str, folder: Path, held: Mapping[str, bytes]) -> Files:
-    """Imports are read from the source, at any depth, so those within functions count too."""
+    """`code` with the user's modules that it imports, directly or not, even within functions."""
     pending, seen = [name for name in code if name.lower().endswith(".py")], set[str]()
     while pending:
         for imported in _imports(code[pending.pop()]):
@@ -115,7 +115,7 @@ def _imported_by(part: ast.AST) -> Iterator[str]:
 
 
 def _refuse_our_name(imported: str, beside: Path) -> None:
-    """`from node import Agent` would look for Agent in airslot's package of that name."""
+    """Refuses a user's module named as one of our packages, which Python would import instead."""
     top, _, inner = imported.partition(".")
     if top not in OUR_PACKAGES[1:] or beside.resolve() == _OUR_FOLDER.resolve():
         return
@@ -130,6 +130,7 @@ def _refuse_our_name(imported: str, beside: Path) -> None:
 
 
 def _installed(module: str) -> Files:
+    """The entry for an installed package: a hash of its source."""
     top = module.partition(".")[0]
     try:
         spec = None if top in OUR_PACKAGES else find_spec(top)

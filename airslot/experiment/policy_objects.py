@@ -21,7 +21,7 @@ Objects = dict[str, Callable[..., Any]]  # by the name that stands for each in t
 
 
 def name_for(policy: Callable[..., Any], objects: Objects) -> str:
-    """The name by which any process finds it, or else a new one, under which `objects` gets it."""
+    """A name for the settings: one that any process can import, or else a new key of `objects`."""
     home, attribute = getattr(policy, "__module__", None) or "", getattr(policy, "__name__", "")
     installed: Any = getattr(sys.modules.get(home), attribute, None)
     if home.startswith("node.policies.") and attribute.replace("_", "-") in bundled_names():
@@ -39,7 +39,7 @@ def name_for(policy: Callable[..., Any], objects: Objects) -> str:
 
 
 def policy_table(policy: Callable[..., Any] | str, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """A parameter that no experiment file could hold, such as a network, is bound to the policy."""
+    """The table for `with_policy`. A parameter that TOML cannot hold is bound to the policy."""
     if "name" in parameters:
         raise InputError("name: it is the policy's own key; use `label`, or rename the parameter")
     if not callable(policy):
@@ -63,7 +63,7 @@ def _is_plain(value: object) -> bool:
 
 
 def pickled(name: str, policy: Callable[..., Any]) -> bytes:
-    """By value, with the globals it uses and the user's modules that they come from."""
+    """The policy pickled by value, with its globals and the user's modules that they come from."""
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()

@@ -39,7 +39,7 @@ def relocated(experiment: Experiment) -> tuple[Tables, Files]:
 
 
 def _inside(name: str) -> str:
-    """Files that were beside each other stay so."""
+    """A file's path within the new folder. Files that were beside each other stay so."""
     if PurePath(name).is_absolute():
         return f"outside/{name.replace(':', '').lstrip('/')}"
     rest = re.sub(r"^(\.\./)+", "", name)

@@ -60,7 +60,7 @@ def export(
 
 
 def _file_format(out: Path) -> str | None:
-    """None if `out` stands for a folder."""
+    """The format of the one file that `out` names. None if it stands for a folder."""
     if out == STANDARD_OUTPUT:
         return "csv"
     if out.is_dir():
@@ -73,7 +73,7 @@ def _file_format(out: Path) -> str | None:
 
 
 def _describe(path: Path, names: Sequence[str]) -> None:
-    """CSV has no place of its own for a version, types or meanings."""
+    """Writes columns.json, as CSV has no place for a version, types or meanings."""
     tables = {
         table: [
             {"name": n, "type": kind.__name__, "meaning": m} for n, kind, m in columns_of(table)

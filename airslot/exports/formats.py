@@ -29,7 +29,7 @@ class Column(NamedTuple):
 
 
 def check_format(format: str) -> None:
-    """Call it before the work, so that a missing library does not waste any."""
+    """Refuses an unknown format or a missing library. Call it before any long work."""
     if format not in FORMATS:
         raise InputError(f"--format: {format!r} will not do; use csv or parquet")
     if format == "parquet":
@@ -50,7 +50,7 @@ def write_table(path: Path, columns: Sequence[Column], rows: Iterable[Cells], fo
 
 @lru_cache(maxsize=1024)
 def as_text(text: str) -> str:
-    """What a spreadsheet would take for a formula gets the apostrophe that marks text."""
+    """A text cell for CSV, with a leading apostrophe if a spreadsheet would run it."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 

@@ -18,7 +18,7 @@ from node.contract.span import was_sent
 
 
 class Rows:
-    """Each run is scored at most once, however many tables are asked for."""
+    """Has a method `_NAME` for each table. Each run is scored at most once for all of them."""
 
     def __init__(self, records: Sequence[Record]) -> None:
         self._records = records

@@ -1,4 +1,4 @@
-"""Version 1 of the journal and the record holds 0 for feedback that was never declared."""
+"""Finds the zeros that version 1 of the journal and record stored for undeclared feedback."""
 
 import ast
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _BUNDLED: dict[str, set[object]] = {
 def undeclared_zeros(
     record: Record, run: int, summary: Callable[[], RunSummary]
 ) -> list[tuple[bool, bool]]:
-    """For each node, whether its `collisions` and its `sensed` are such zeros."""
+    """For each node, whether its `collisions` and its `sensed` should be exported as empty."""
     blank = []
     for node in range(record.experiment.settings.network.nodes):
         no_collisions, no_sensed = (most == 0 for most in record.most_feedback(run, node))
@@ -37,7 +37,7 @@ def undeclared_zeros(
 
 
 def _declared(record: Record) -> set[object]:
-    """As far as can be read from the decorators of a user's function, which is never run."""
+    """The feedback that the policy declared, read from its decorators without running it."""
     name = record.experiment.settings.policy.name
     if name in _BUNDLED:
         return _BUNDLED[name]

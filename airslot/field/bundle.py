@@ -19,7 +19,7 @@ _CALLED_HOST = re.compile(r"(?<=tcp://)(?!0\.0\.0\.0:|127\.0\.0\.1:)[^:]+")
 
 
 def role_file(role: str, arguments: Sequence[str]) -> dict[str, bytes]:
-    """In the form that systemd reads."""
+    """The file with a role's command line, as a systemd EnvironmentFile."""
     return {f"roles/{role}.env": f'ARGUMENTS="{" ".join(arguments)}"\n'.encode()}
 
 

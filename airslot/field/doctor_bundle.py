@@ -21,7 +21,7 @@ VERSION = 1
 
 
 def create_bundle(path: Path) -> zipfile.ZipFile:
-    """Call this before anything is sent, so that a bad path costs no test."""
+    """Opens a new zip file. Call it before transmitting, so that a bad path wastes no test."""
     try:
         return zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED, compresslevel=1)
     except OSError as error:

@@ -32,7 +32,7 @@ class HostStatus(BaseModel):
         return any(role.state == "finished" for role in self.roles.values())
 
     def conclude(self) -> None:
-        """Once no role is running."""
+        """Sets the host's final state from its roles', once none is running."""
         failed = any(role.state == "failed" for role in self.roles.values())
         self.end("failed" if failed else "finished" if self.run_is_over else "stopped")
 
@@ -54,7 +54,7 @@ def saved_status(folder: Path) -> HostStatus | None:
 
 
 def current_status(folder: Path) -> HostStatus:
-    """A host that was killed could not say so, but it no longer holds its folder's lock."""
+    """The saved status, or `killed` if that says running but the folder's lock is free."""
     live = is_locked(folder)
     if (status := saved_status(folder)) is None:
         raise InputError(f"no host has been started in {folder}; give the --out that it was given")

@@ -125,7 +125,7 @@ class Restarter:
         self._deadline_s = 0.0
 
     def _end_run(self, *_: object) -> None:
-        """As Ctrl-C on a beacon does. A second one, or one on another host, only stops this one."""
+        """On Ctrl-C, ends the whole run if the beacon is here. Else, or again, stops this host."""
         signal.signal(signal.SIGINT, self._stop)
         if BEACON in self._roles and self._roles[BEACON].pid is not None:
             self._supervisor.signal(BEACON, signal.SIGINT)

@@ -37,7 +37,7 @@ def merge(
     backend: str | None = None,
     partial: bool = False,
 ) -> Record:
-    """`out` may be one of the sources. With `partial`, a node may have no journal at all."""
+    """Writes the record into `out`, which may be a source. `partial` allows a missing journal."""
     if record_path(out).exists():
         raise InputError(
             f"--out: {record_path(out)} exists, and a record is never overwritten; "
@@ -54,8 +54,8 @@ def merge(
         true_model(experiment, backend, experiment.settings.seed)
     out.mkdir(parents=True, exist_ok=True)
     # Built aside, so that a merge which fails leaves no half record in the way of the next.
-    with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as scratch:
-        draft = Path(scratch)
+    with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as aside:
+        draft = Path(aside)
         with closing(RecordWriter.create(draft, experiment, backend)) as record:
             record.begin_run(0, experiment.settings.seed)
             if unconfirmed:
@@ -82,19 +82,19 @@ def merge(
 
 
 def fingerprints_in(sources: Sequence[Path]) -> set[str]:
-    """Of the experiments whose journals these are."""
+    """The fingerprints of the experiments that these folders' journals played."""
     headers = (read_header(path) for source in sources for path in _journals_in(source))
     return {header.fingerprint for header in headers if header}
 
 
 def _as_played(experiment: Experiment, sources: Sequence[Path]) -> Experiment:
-    """The journals in a run's compare-N folder are those of a `[[compare]]` policy."""
+    """The experiment, or the `[[compare]]` of it that these journals played."""
     played = fingerprints_in(sources)
     return next((each for each in experiment.compared() if each.fingerprint in played), experiment)
 
 
 def _backend_played(experiment: Experiment, state: RunState | None, given: str | None) -> str:
-    """The beacon knows which back end played, and the means behind the regret depend on it."""
+    """The back end that played, from the beacon's state or else from `--backend`."""
     if given is not None:
         backend_named(given)
     if state is None or not (roles := state.backend_roles):
@@ -158,7 +158,7 @@ def _journals_in(source: Path) -> list[Path]:
 
 
 def _longer(first: Path, second: Path) -> Path:
-    """One of two copies of a journal may have been fetched earlier, but they must agree."""
+    """The longer of two copies of a journal. The shorter must match its start."""
     shorter, longer = sorted((first, second), key=lambda path: path.stat().st_size)
     with shorter.open("rb") as start, longer.open("rb") as whole:
         while chunk := start.read(1 << 20):

@@ -20,7 +20,7 @@ _FIX = "restore it, or give the copy that was played: the bundles' experiment, o
 def with_played_files(
     experiment: Experiment, claims: Sequence[FileHashes], sources: Sequence[Path]
 ) -> tuple[Experiment, list[str]]:
-    """The experiment, pinned to the files that its roles claim, and those that none vouches for."""
+    """The experiment with the files whose hashes the roles recorded, and the names of others."""
     experiment, played = pinned(experiment, load_policies=False), FileHashes()
     for claim in claims:
         if name := differing(claim, played):

@@ -1,4 +1,8 @@
-"""Makes a site's twin from the slots of a survey in which at most two links sent."""
+"""Makes a site's twin from the slots of a survey in which at most two links sent.
+
+A load is 1 / SINR, so the loads of noise and of interferers add. A loss is how much more than white
+noise a load harms decoding, in dB. It is estimated on a grid, from which bursts decoded.
+"""
 
 import math
 from collections import defaultdict
@@ -18,18 +22,20 @@ from channel_emulator.regimes.bursts import USUAL_LOSS_DB, block_chance, header_
 from node.errors import RunError
 
 LEVELS = 10
-_SIGNIFICANT = 3.0  # standard errors; a smaller coupling is left out, lest many add up to a bias
+_SIGNIFICANT = (
+    3.0  # standard errors; a smaller coupling is left out, as many would add up to a bias
+)
 _SHARERS_LEAST_DB = 0.5  # a sharer's is kept from here on, even where fading hides it in the noise
-_NEGLIGIBLE = 1e-10  # a load
+_NEGLIGIBLE = 1e-10  # of a load
 _LOSSES_DB = np.linspace(-6, 6, 121)
-# How far a loss is expected to stray. Two links' codes are fixed, and some match worse than others.
-_NOISE_DOUBT_DB, _PAIR_DOUBT_DB, _CHANNEL_DOUBT_DB = 0.3, 1.6, 0.4
+# The prior's standard deviations. A pair's is wide: two links' fixed codes may match well or badly.
+_NOISE_SD_DB, _PAIR_SD_DB, _CHANNEL_SD_DB = 0.3, 1.6, 0.4
 
-Cell = tuple[int, int]  # a node and a channel
+LinkChannel = tuple[int, int]  # a node and a channel
 
 
 class _Bursts(NamedTuple):
-    """A link's slots on one channel, in one company."""
+    """A link's slots on one channel, alone or beside one other sender."""
 
     slot: Floats
     sinr_db: Floats
@@ -60,11 +66,11 @@ class _Bursts(NamedTuple):
 
 
 class _Samples:
-    """By a link's cell, and that of the one other sender or None."""
+    """Single slots' readings, by the link and channel and by the one other sender, or None."""
 
     def __init__(self) -> None:
-        self.bursts: dict[tuple[Cell, Cell | None], list[Any]] = defaultdict(list)
-        self.listened: dict[tuple[int, Cell | None], list[Any]] = defaultdict(list)
+        self.bursts: dict[tuple[LinkChannel, LinkChannel | None], list[Any]] = defaultdict(list)
+        self.listened: dict[tuple[int, LinkChannel | None], list[Any]] = defaultdict(list)
 
     def add(self, window: Window) -> None:
         spans = window.ended
@@ -85,7 +91,7 @@ class _Samples:
 
 
 def fit_site(record: Record, near: Sequence[Sequence[int]]) -> Site:
-    """`near` lists the pairs of channels between which leakage was measured."""
+    """The twin of a survey. `near` lists the pairs of channels whose leakage was measured."""
     settings, samples = record.experiment.settings, _Samples()
     record.score(0, [samples.add])
     plan, network = radio_plan(record.experiment, record.backend), settings.network
@@ -130,22 +136,25 @@ class _Fit:
         # The evidence for each loss, by [header or block][loss]. Noise has one loss for the site.
         alone = [each for (_, other), each in self._bursts.items() if other is None]
         evidence = sum((self._evidence(b, np.zeros((2, 1)), b.loads) for b in alone), np.zeros(1))
-        self._noise_loss = _posterior(evidence, USUAL_LOSS_DB, _NOISE_DOUBT_DB)
+        self._noise_loss = _posterior(evidence, USUAL_LOSS_DB, _NOISE_SD_DB)
 
-    def bursts(self, cell: Cell, other: Cell | None) -> _Bursts:
+    def bursts(self, cell: LinkChannel, other: LinkChannel | None) -> _Bursts:
         if (cell, other) not in self._bursts:
             raise self._never(f"was never measured on channel {cell[1]}", cell, other)
         return self._bursts[cell, other]
 
-    def listened(self, cell: Cell, other: Cell | None) -> tuple[float, float, float]:
+    def listened(self, cell: LinkChannel, other: LinkChannel | None) -> tuple[float, float, float]:
         """The share of slots that were busy, the mean power, and its standard error."""
         if not (rows := self._listened.get((cell[0], other))):
             raise self._never("never listened", cell, other)
         busy, power = np.array(rows)[:, :, cell[1]].T
         return float(busy.mean()), float(power.mean()), float(power.std()) / math.sqrt(len(rows))
 
-    def signal_db(self, cell: Cell) -> float:
-        """After despreading. Taken in the loudest company, which drowns a burst's own noise."""
+    def signal_db(self, cell: LinkChannel) -> float:
+        """The signal after despreading, measured beside the loudest interferer that it survives.
+
+        That interferer drowns the noise which the burst itself adds.
+        """
         nodes, estimates = self._record.experiment.settings.network.nodes, []
         for other in [None, *((node, cell[1]) for node in range(nodes) if node != cell[0])]:
             sinr_db = float(self.bursts(cell, other).sinr_db.mean())
@@ -153,11 +162,11 @@ class _Fit:
                 estimates.append((_decibels(self.listened(cell, other)[1]), sinr_db))
         return sum(max(estimates))
 
-    def noise(self, cell: Cell) -> Disturbance:
+    def noise(self, cell: LinkChannel) -> Disturbance:
         alone = self.bursts(cell, None)
         return Disturbance(**_fields(alone.loads, alone.error_db, self._noise_loss))
 
-    def coupling(self, cell: Cell, other: Cell) -> Coupling | None:
+    def coupling(self, cell: LinkChannel, other: LinkChannel) -> Coupling | None:
         alone, both = self.bursts(cell, None), self.bursts(cell, other)
         drop_db = float(alone.sinr_db.mean() - both.sinr_db.mean())
         least_db = _SIGNIFICANT * math.hypot(alone.error_db, both.error_db)
@@ -169,7 +178,7 @@ class _Fit:
         fields = _fields(_added(alone, both), 10 * math.log10(1 + error), loss)
         return Coupling(node=other[0], channel=other[1], **fields)
 
-    def heard(self, cell: Cell, other: Cell) -> Heard | None:
+    def heard(self, cell: LinkChannel, other: LinkChannel) -> Heard | None:
         quiet_busy, quiet_power, quiet_error = self.listened(cell, None)
         busy, power, error = self.listened(cell, other)
         if power - quiet_power <= _SIGNIFICANT * math.hypot(error, quiet_error):
@@ -178,9 +187,9 @@ class _Fit:
         power_db = _decibels(power - quiet_power)
         return Heard(node=other[0], channel=other[1], busy=added, power_db=power_db)
 
-    def _pair_loss(self, cell: Cell, other: Cell) -> Floats:
+    def _pair_loss(self, cell: LinkChannel, other: LinkChannel) -> Floats:
         """The same two codes meet on every channel, so the other channels are evidence too."""
-        evidence, blur = np.zeros((2, len(_LOSSES_DB))), _bell(_LOSSES_DB, _CHANNEL_DOUBT_DB)
+        evidence, blur = np.zeros((2, len(_LOSSES_DB))), _gaussian(_LOSSES_DB, _CHANNEL_SD_DB)
         for channel in range(self._record.experiment.settings.network.channels):
             there = cell[0], channel
             alone, both = self.bursts(there, None), self.bursts(there, (other[0], channel))
@@ -189,7 +198,7 @@ class _Fit:
             if channel != cell[1]:
                 own = np.log(np.exp(own - own.max(axis=1, keepdims=True)) @ blur + 1e-300)
             evidence += own
-        return _posterior(evidence, USUAL_LOSS_DB, _PAIR_DOUBT_DB)
+        return _posterior(evidence, USUAL_LOSS_DB, _PAIR_SD_DB)
 
     def _evidence(self, bursts: _Bursts, noise: Floats, loads: Floats) -> Floats:
         """The log likelihood of what was decoded, for each loss on `loads`."""
@@ -199,17 +208,17 @@ class _Fit:
         headers = _log_likelihood(header_chance(self.modem, tried[0]), decoded, sent)
         if self.modem.reward == "goodput":  # a zero does not tell whether the header decoded
             headers[:] = 0
-        # Lost headers are put down to the header's own loss, lest the twin count them twice.
-        header_db = _posterior(headers, USUAL_LOSS_DB, _PAIR_DOUBT_DB)[0, 0]
+        # Lost headers are put down to the header's own loss, or the twin would count them twice.
+        header_db = _posterior(headers, USUAL_LOSS_DB, _PAIR_SD_DB)[0, 0]
         through = header_chance(self.modem, noise[0] + 10 ** (header_db / 10) * loads)
         passed = through * block_chance(self.modem, tried[1])
         return np.array([headers, _log_likelihood(passed, delivered, sent * blocks)])
 
-    def _never(self, what: str, cell: Cell, other: Cell | None) -> RunError:
-        company = "all were silent" if other is None else "node {} sent on {}".format(*other)
+    def _never(self, what: str, cell: LinkChannel, other: LinkChannel | None) -> RunError:
+        others = "all were silent" if other is None else "node {} sent on {}".format(*other)
         return RunError(
             f"{self._record.path}: there is no site.json, as node {cell[0]} {what} while "
-            f"{company}; mend the missed slots that `airslot report` shows, or survey with more "
+            f"{others}; mend the missed slots that `airslot report` shows, or survey with more "
             "--rounds"
         )
 
@@ -223,13 +232,13 @@ def _log_likelihood(chances: Floats, successes: float, trials: int) -> Floats:
     return np.asarray(successes * np.log(chance) + (trials - successes) * np.log1p(-chance))
 
 
-def _bell(centres_db: Floats, width_db: float) -> Floats:
+def _gaussian(centres_db: Floats, width_db: float) -> Floats:
     return np.asarray(np.exp(-0.5 * ((_LOSSES_DB - centres_db[:, None]) / width_db) ** 2))
 
 
-def _posterior(evidence: Floats, expected_db: float, doubt_db: float) -> Floats:
+def _posterior(evidence: Floats, expected_db: float, sd_db: float) -> Floats:
     """The losses' means and then their standard errors, each for the header and for a block."""
-    logs = np.zeros((2, 1)) + evidence - 0.5 * ((_LOSSES_DB - expected_db) / doubt_db) ** 2
+    logs = np.zeros((2, 1)) + evidence - 0.5 * ((_LOSSES_DB - expected_db) / sd_db) ** 2
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     weights /= weights.sum(axis=1, keepdims=True)
     means = weights @ _LOSSES_DB

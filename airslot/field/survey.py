@@ -135,7 +135,7 @@ def _site_of(record: Record) -> tuple[str | None, float | None]:
 
 
 def _write_once(path: Path, text: str) -> bool:
-    """Says whether the file now holds this text."""
+    """Writes a file unless it exists, and says whether it now holds this text."""
     if path.exists():
         return path.read_bytes() == text.encode()
     with replacing(path) as draft:
@@ -144,7 +144,7 @@ def _write_once(path: Path, text: str) -> bool:
 
 
 def _cells(record: Record) -> list[Cell]:
-    """Visits are the independent samples, so an interval includes drift and change of partners."""
+    """The table's rows. Intervals are over visits, so they include drift and change of partners."""
     settings, network = record.experiment.settings, record.experiment.settings.network
     if settings.policy.name != SURVEY:
         raise InputError(

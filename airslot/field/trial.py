@@ -21,7 +21,7 @@ BLOCKS = 8
 
 
 @dataclass(frozen=True)
-class Contender:
+class TrialPolicy:
     """Rates are the network's reward a slot. A missed slot earns nothing."""
 
     policy: str
@@ -42,7 +42,7 @@ class Trial:
     turn_slots: int
     order: list[list[int]]  # of the blocks that were played to their end
     planned_blocks: int
-    policies: list[Contender]
+    policies: list[TrialPolicy]
     record: str
     notes: list[str]
 
@@ -85,7 +85,7 @@ def plan_trial(experiment: Experiment, blocks: int = BLOCKS) -> Experiment:
 
 
 def read_trial(record: Record) -> Trial:
-    """Of a trial that was cut short, the whole blocks count."""
+    """The results of a recorded trial. Of one that was cut short, the whole blocks count."""
     settings = record.experiment.settings
     if settings.policy.name != TRIAL:
         raise InputError(
@@ -103,8 +103,8 @@ def read_trial(record: Record) -> Trial:
     notes = record.score(watchers=[by_turn.add]).summary.notes
     by_group = _by_policy(by_turn.reward, order) / plan.turn_slots
     rates, missed = by_group.sum(axis=0), _by_policy(by_turn.missed, order).sum(axis=0).round()
-    contenders = [
-        Contender(
+    policies = [
+        TrialPolicy(
             policy["name"],
             {key: value for key, value in policy.items() if key != "name"},
             mean_interval(rates[:, index].tolist()),
@@ -121,7 +121,7 @@ def read_trial(record: Record) -> Trial:
     ]
     planned, folder = len(plan.blocks), str(record.path.parent)
     return Trial(
-        settings.name, record.backend, plan.turn_slots, order, planned, contenders, folder, notes
+        settings.name, record.backend, plan.turn_slots, order, planned, policies, folder, notes
     )
 
 

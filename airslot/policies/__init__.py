@@ -1,1 +1,1 @@
-"""The controller's side of policies: checking and starting them, and the centralised yardsticks."""
+"""The controller's side of policies: checks, starting them, and the centralised references."""

@@ -18,6 +18,7 @@ from node.validation import validate
 
 
 def _of_groups(experiment: Experiment) -> dict[int, Experiment]:
+    """By the group's index, a copy of the experiment with that group's policy as `[policy]`."""
     found = {}
     for index, group in enumerate(experiment.settings.group):
         if group.policy is not None:
@@ -48,14 +49,14 @@ def taking_turns(experiment: Experiment) -> list[Experiment]:
 
 
 def loaded_policy(experiment: Experiment) -> LoadedPolicy:
-    """That of `[policy]`, which is no reference."""
+    """Loads `[policy]`, which must not be a reference policy."""
     policy = experiment.settings.policy
     with experiment.naming_source():
         return LoadedPolicy(policy.name, policy.parameters, experiment.policy_files)
 
 
 def declared_feedback(experiment: Experiment) -> list[set[Feedback]]:
-    """By node. In a trial, all that any of its policies declared."""
+    """The feedback that each node's policy needs. In a trial, all that any of them needs."""
     experiment = pinned(experiment)
     declared = map(_feedback, taking_turns(experiment))
     by_node = [set[Feedback]().union(*declared)] * experiment.settings.network.nodes
@@ -79,7 +80,10 @@ def check_policy(
     false_zeros: str | None,
     may_miss: bool = True,
 ) -> None:
-    """Refuse a policy that cannot work with this network, or with the feedback `offered`."""
+    """Refuse a policy that cannot work with this network, or with the feedback `offered`.
+
+    `false_zeros` says why a reward can be zero on a channel that is not overloaded, if it can.
+    """
     experiment = pinned(experiment)
     network = experiment.settings.network
     sizes = network.nodes, network.channels, network.max_sharing
@@ -91,7 +95,7 @@ def check_policy(
 
 
 def _among(setting: Setting, experiment: Experiment, policy: PolicyTable) -> Setting:
-    """The setting, with what the experiment's groups make of it for one of its policies."""
+    """`setting` with how many nodes play another policy, and whether this one's come and go."""
     settings = experiment.settings
     keys = policy.model_dump(exclude={"label"})
     groups = [

@@ -1,4 +1,4 @@
-"""Yardsticks that see more than a node may. They are not decentralised, and only simulate."""
+"""Reference policies, which see more than a node may. They are centralised, and only simulate."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +23,7 @@ Stays = Iterator[tuple[int, int]]  # a node's arrivals and departures
 Starter = Callable[[int, int], Plan]  # (node, the slot of its arrival) -> its plan
 
 _UNTRIED = 2.0  # the index of a cell with no sample, and the most that any other gets
-_BRANCH_LIMIT = 1000  # repeatable, as a time limit would not be
+_BRANCH_LIMIT = 1000  # bounds the search; a time limit would make runs differ
 
 
 class Attendance:
@@ -42,7 +42,9 @@ class Attendance:
         return [arrival <= slot for arrival, _ in self._current], until
 
 
-class World(NamedTuple):
+class GlobalView(NamedTuple):
+    """What a reference policy sees, and no node may."""
+
     network: Network
     model: ChannelModel
     attendance: Attendance
@@ -50,12 +52,12 @@ class World(NamedTuple):
 
 
 def schedule_of(starter: Starter, node: int, stays: Stays, channels: int) -> Schedule:
-    """One node of a yardstick."""
+    """The schedule of one node under a reference policy."""
     stints = stints_of(stays, lambda arrival: Driver(starter(node, arrival), node, channels))
     return Schedule(stints, Logbook(), channels)
 
 
-def oracle(world: World) -> Starter:
+def oracle(view: GlobalView) -> Starter:
     """Knows the means and who is present, and plays its part of the optimum of the moment.
 
     Its regret is 0 unless slots are missed or a group plays otherwise.
@@ -63,9 +65,9 @@ def oracle(world: World) -> Starter:
 
     @lru_cache(maxsize=1)  # all nodes decide in the same slots
     def decision(slot: int) -> tuple[tuple[int, ...], int]:
-        regime, end = world.model.regime_at(slot)
-        present, until = world.attendance.at(slot)
-        best = optimum_of(regime, present, silence=world.network.optimum_may_silence)
+        regime, end = view.model.regime_at(slot)
+        present, until = view.attendance.at(slot)
+        best = optimum_of(regime, present, silence=view.network.optimum_may_silence)
         return best.channels, min(end - slot, until - slot, settled_dwell_slots(slot))
 
     def plan(node: int, slot: int) -> Plan:
@@ -78,7 +80,7 @@ def oracle(world: World) -> Starter:
 
 
 def central_ucb(
-    world: World, *, sigma: Annotated[float, Interval(ge=0, le=1)] | None = None
+    view: GlobalView, *, sigma: Annotated[float, Interval(ge=0, le=1)] | None = None
 ) -> Starter:
     """Sees its nodes' rewards and moves them all, so it shows what learning costs when coordination
     is free. It assumes steady channels, on which it does not matter who shares.
@@ -91,7 +93,7 @@ def central_ucb(
         sigma: The weight of exploration; 1 is the textbook UCB. By default, the spread of the
             rewards so far.
     """
-    learner = _Learner(world, sigma)
+    learner = _Learner(view, sigma)
 
     def plan(node: int, slot: int) -> Plan:
         while True:
@@ -110,11 +112,11 @@ def _dwell(channel: int, slots: int) -> Dwell:
 
 
 class _Learner:
-    def __init__(self, world: World, sigma: float | None) -> None:
-        self._world = world
+    def __init__(self, view: GlobalView, sigma: float | None) -> None:
+        self._view = view
         self._sigma = sigma
-        self._max_sharing = world.network.max_sharing
-        shape = world.network.nodes, world.network.channels, self._max_sharing
+        self._max_sharing = view.network.max_sharing
+        shape = view.network.nodes, view.network.channels, self._max_sharing
         self._counts, self._totals, self._squares = np.zeros((3, *shape))
         self.decision = lru_cache(maxsize=1)(self._decide)  # all nodes decide in the same slots
 
@@ -126,23 +128,24 @@ class _Learner:
 
     def _decide(self, slot: int) -> tuple[tuple[int, ...], int]:
         """The assignment, and its slots: until its least known cell has half as many again."""
-        present, until = self._world.attendance.at(slot)
-        playing = np.logical_and(present, self._world.played)
+        present, until = self._view.attendance.at(slot)
+        playing = np.logical_and(present, self._view.played)
         counts = np.maximum(self._counts, 1)
         bonus = self._spread() * np.sqrt(2 * math.log(slot + 2) / counts)
         indices = np.where(self._counts > 0, self._totals / counts + bonus, _UNTRIED)
-        seated = np.full(len(playing), SILENT)
-        seated[playing] = best_assignment(
+        assigned = np.full(len(playing), SILENT)
+        assigned[playing] = best_assignment(
             np.minimum(indices[playing], _UNTRIED),
-            silence=self._world.network.optimum_may_silence,
+            silence=self._view.network.optimum_may_silence,
             branch_limit=_BRANCH_LIMIT,
         ).channels
-        channels = tuple(seated.tolist())
+        channels = tuple(assigned.tolist())
         cells = (self._cell(node, channels) for node in range(len(counts)))
         slots = max(2, int(min((counts[cell] for cell in cells if cell), default=0)) // 2)
         return channels, min(slots, until - slot)
 
     def _spread(self) -> float:
+        """The weight of exploration: `sigma`, or else the rewards' pooled standard deviation."""
         if self._sigma is not None:
             return self._sigma
         scatter = (self._squares - self._totals**2 / np.maximum(self._counts, 1)).sum()
@@ -155,5 +158,5 @@ class _Learner:
         return (node, channels[node], sharers - 1) if earning else None
 
 
-# Each takes the world and its own parameters, and returns what starts each node's plan.
+# Each takes a `GlobalView` and its own parameters, and returns what starts each node's plan.
 REFERENCES: dict[str, Callable[..., Starter]] = {"oracle": oracle, "central-ucb": central_ucb}

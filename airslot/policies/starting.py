@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 from airslot.experiment import Experiment
 from airslot.experiment.identity import pinned
-from airslot.policies.references import REFERENCES, Attendance, World, schedule_of
+from airslot.policies.references import REFERENCES, Attendance, GlobalView, schedule_of
 from node.config import NodeConfig
 from node.contract.network import stream_seed
 from node.loading.parameters import checked_parameters
@@ -18,7 +18,7 @@ def config_for(experiment: Experiment, node: int, seed: int) -> NodeConfig:
     settings, group = experiment.settings, experiment.settings.group_of(node)
     network, policy = settings.network, settings.policy_of(node)
     name, parameters = policy.name, policy.parameters
-    if settings.policy.name == TRIAL != name:  # a group's own policy starts afresh in each turn too
+    if settings.policy.name == TRIAL and name != TRIAL:  # a group's policy restarts each turn too
         name, parameters = TRIAL, settings.policy.parameters
         parameters["policies"] = [policy.model_dump()] * len(parameters["policies"])
     return NodeConfig(
@@ -46,8 +46,8 @@ def start_schedules(
         return [given.get(config.node) or config.schedule() for config in configs]
     played = [config.policy == settings.policy.name for config in configs]
     attendance = Attendance([config.stays() for config in configs])
-    world = World(network, experiment.model(seed), attendance, played)
-    starter = reference(world, **checked_parameters(reference, settings.policy.parameters))
+    view = GlobalView(network, experiment.model(seed), attendance, played)
+    starter = reference(view, **checked_parameters(reference, settings.policy.parameters))
     return [
         schedule_of(starter, config.node, config.stays(), network.channels)
         if played[config.node]

@@ -19,7 +19,7 @@ from node.journal import ClockRow, Entry, JournalReader, journal_path
 
 _SPANS_AT_ONCE = 1 << 14
 _BYTES_A_PASS = 1 << 20  # while the run lasts, since a node may write faster than this reads
-_SPANS_A_TURN = 8  # a tenth of a millisecond's work
+_SPANS_BETWEEN_YIELDS = 8  # a tenth of a millisecond's work
 
 
 @dataclass
@@ -52,11 +52,11 @@ class Collector:
         self._recorded = [record.recorded_slots(0, node) for node in nodes]
 
     @collecting_rarely()
-    def collect(self, over_s: float = 0.0, *, give_way: bool = False) -> None:
-        """One burst of this work can cost the nodes a short slot, so `over_s` spreads it out.
+    def collect(self, over_s: float = 0.0, *, yield_cpu: bool = False) -> None:
+        """Copies what the journals have gained, spread over `over_s` to spare short slots a burst.
 
-        With `give_way` it also keeps offering its core to others, for as long as it has time to.
-        Idle priority would do that too, but starves on a busy host.
+        With `yield_cpu` it also offers its core to the nodes every few spans. Idle priority would
+        do that too, but would starve it on a busy host.
         """
         share_s = over_s / max(1, len(self._readers))
         if self._experiment.settings.clock is None:  # nothing is late, and one burst costs less
@@ -64,15 +64,15 @@ class Collector:
             share_s = 0.0
         for node, reader in self._readers.items():
             time.sleep(share_s)
-            hurry_s = time.monotonic() + share_s
+            yield_until_s = time.monotonic() + share_s
             spans: list[Span] = []
             for entry in reader.entries(_BYTES_A_PASS if over_s else math.inf):
                 if entry[0] == "spans":
                     spans += entry[1]
                 else:
                     self._add_other(node, entry)
-                giving_way = give_way and time.monotonic() < hurry_s
-                if len(spans) >= (_SPANS_A_TURN if giving_way else _SPANS_AT_ONCE):
+                yielding = yield_cpu and time.monotonic() < yield_until_s
+                if len(spans) >= (_SPANS_BETWEEN_YIELDS if yielding else _SPANS_AT_ONCE):
                     self._add(node, spans)
                     spans = []
                     os.sched_yield()
@@ -131,7 +131,7 @@ class Collector:
         if not spans:
             return
         status, recorded = self.nodes[node], self._recorded[node]
-        self._record.add_spans(0, node, _from(recorded, spans))
+        self._record.add_spans(0, node, _beyond(recorded, spans))
         measured = sum(s.slots for s in spans if s.missed is None and s.channel is not None)
         status.rate = sum(span.total for span in spans) / measured if measured else None
         status.missed_slots += sum(span.slots for span in spans if span.missed is not None)
@@ -141,7 +141,7 @@ class Collector:
 
 
 def _unreported(slot: int, end: int, stays: Iterable[tuple[int, int]]) -> Iterator[Span]:
-    """Nobody knows what a lost node did, except while it was due to be absent."""
+    """Spans for a lost node's slots: absent where its schedule says so, and else unknown."""
     for arrival, departure in chain(stays, [(end, end)]):
         if slot < (arrival := min(arrival, end)):
             yield Span(slot, arrival - slot, None, "absent", None, activity="absent")
@@ -153,7 +153,7 @@ def _unreported(slot: int, end: int, stays: Iterable[tuple[int, int]]) -> Iterat
             return
 
 
-def _from(slot: int, spans: list[Span]) -> list[Span]:
+def _beyond(slot: int, spans: list[Span]) -> list[Span]:
     """The spans that the record lacks, if it already reaches this slot.
 
     A power cut can take the end of a journal and spare the record's copy. The node then accounts

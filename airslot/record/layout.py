@@ -30,8 +30,8 @@ SPAN_COLUMNS = {  # what to select, by the record's version
     " WHEN missed = 'unreported' THEN 'unknown' ELSE 'silent' END",
     2: ", ".join(Span._fields),
 }
-TABLES = {"meta", "files", "runs", "spans", "clocks"}  # of every version
-_ABSURD = 1e30  # a sum of rewards that would only overflow later
+REQUIRED_TABLES = {"meta", "files", "runs", "spans", "clocks"}  # of every version
+_LARGEST_SUM = 1e30  # a sum of rewards that would only overflow later
 
 _SINCE_VERSION_2 = f"""
 PRAGMA user_version = {RECORD_VERSION};
@@ -90,7 +90,7 @@ def adds_up(spans: Sequence[Span], slot: int, channels: int) -> bool:
     for start, slots, channel, _, _, total, squares, zeros, _, _, _, activity in spans:
         if start != slot or (channel or 0) >= channels or zeros > slots:
             return False
-        if total + squares > _ABSURD or (channel is None) == (activity == "send"):
+        if total + squares > _LARGEST_SUM or (channel is None) == (activity == "send"):
             return False
         slot += slots
     return True

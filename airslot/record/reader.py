@@ -16,8 +16,8 @@ from airslot.experiment import Experiment, Settings
 from airslot.record.layout import (
     APPLICATION_ID,
     RECORD_VERSION,
+    REQUIRED_TABLES,
     SPAN_COLUMNS,
-    TABLES,
     adds_up,
     compared_folder,
     record_path,
@@ -59,13 +59,15 @@ class Record:
         experiment: The `Experiment`, with its recorded files.
         backend: What it was played on: "simulate", "emulator", "air" or "usrp".
         versions: Of airslot and its libraries, by name.
+        path: The file record.sqlite.
+        runs: Each run's number `run`, its `seed` and its `status`.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._connected() as db:
             tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
-            if lacking := TABLES - {name for (name,) in tables}:
+            if lacking := REQUIRED_TABLES - {name for (name,) in tables}:
                 raise ValueError(f"it has no table {min(lacking)}")
             self.version: int = db.execute("PRAGMA user_version").fetchone()[0]
             self.meta: dict[str, Any] = {
@@ -95,7 +97,7 @@ class Record:
         return (list(map(Span._make, batch)) for batch in self.plain_rows(run, node))
 
     def plain_rows(self, run: int, node: int, at_once: int = _ROWS_AT_ONCE) -> Iterator[list[Any]]:
-        """The same as plain tuples, which the garbage collector passes over: for long records."""
+        """As `rows`, but as plain tuples, which cost the garbage collector nothing."""
         columns = SPAN_COLUMNS[min(max(self.version, 1), RECORD_VERSION)]
         query = f"SELECT {columns} FROM spans WHERE run = ? AND node = ? AND start >= ?"
         settings, start = self.experiment.settings, 0
@@ -115,7 +117,7 @@ class Record:
             start = end
 
     def slots(self, run: int = 0) -> int:
-        """How far every node's account goes. Less than the horizon if the run was cut short."""
+        """The slots that every node has spans for: fewer than the horizon if it was cut short."""
         query = "SELECT max(start) + slots FROM spans WHERE run = ? AND node = ?"
         settings = self.experiment.settings
         with self._connected() as db:
@@ -126,7 +128,7 @@ class Record:
 
     @collecting_rarely()
     def score(self, run: int = 0, watchers: Sequence[Watcher] = ()) -> Digest:
-        """Reads the nodes' spans in step, so that few are in memory at once."""
+        """Scores one run. It reads the nodes' spans in step, so that few are in memory at once."""
         slots, nodes = self.slots(run), range(self.experiment.settings.network.nodes)
         scorer = Scorer(self.experiment, self.backend, self.runs[run].seed, slots, watchers)
         batches = [self.plain_rows(run, node, scorer.spans_at_once) for node in nodes]
@@ -214,6 +216,7 @@ class Record:
         return self.own_summary().beside([record.own_summary() for record in self.compared()])
 
     def own_summary(self) -> Summary:
+        """The `Summary` of its own policy, without those of `[[compare]]`."""
         runs = [self.score(entry.run).summary for entry in self.runs]
         return Summary.of(self.experiment.settings, self.backend, runs, self.path.parent)
 
@@ -239,7 +242,7 @@ class Record:
 
 
 def _as_first_released(settings: Settings) -> Settings:
-    """With the key that keeps a large system as it was drawn then."""
+    """The settings of a version 1 record, whose large `sinr` systems kept every path."""
     channel = settings.channel
     if isinstance(channel, SinrChannel) and channel.skips_paths(settings.network):
         channel = channel.model_copy(update={"every_path": True})
@@ -253,7 +256,7 @@ def _spans_in(rows: list[tuple[Any, ...]]) -> list[Any]:
 
 
 def _checked(kind: Any, value: object) -> Any:
-    """SQLite has no checksums, and stores any type in any column."""
+    """`value`, if it is of this type. SQLite has no checksums, and any column takes any type."""
     try:
         return _adapter(kind).validate_python(value, strict=True)
     except ValidationError as error:

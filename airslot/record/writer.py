@@ -20,7 +20,7 @@ from node.errors import RunError
 from node.journal import ClockRow, library_versions
 from node.playing.logbook import Logged
 
-Status = Literal["running", "complete", "interrupted", "failed"]
+RunStatus = Literal["running", "complete", "interrupted", "failed"]
 
 _COMMIT_PERIOD_S = 0.5
 
@@ -31,7 +31,7 @@ class RecordWriter:
         self._path = record_path(folder)
         self._committed_s = time.monotonic()
         self._failed = False
-        with self._explaining():
+        with self._as_run_error():
             self._db = sqlite3.connect(self._path, timeout=30)
             if self._db.execute("PRAGMA user_version").fetchone()[0] == 1:
                 self._db.executescript(FROM_VERSION_1)
@@ -44,15 +44,15 @@ class RecordWriter:
             os.close(os.open(record_path(folder), os.O_CREAT | os.O_EXCL, 0o666))
         writer = cls(folder)
         try:
-            writer._describe(recordable(experiment), backend)
+            writer._write_meta(recordable(experiment), backend)
         except BaseException:  # it holds nothing, and would only block the next try
             writer._db.close()
             record_path(folder).unlink()
             raise
         return writer
 
-    def _describe(self, experiment: Experiment, backend: str) -> None:
-        with self._explaining():
+    def _write_meta(self, experiment: Experiment, backend: str) -> None:
+        with self._as_run_error():
             self._db.executescript(f"BEGIN; {SCHEMA}")
         self.add_files(experiment.files)
         self.set_meta("settings", experiment.to_dict())
@@ -65,17 +65,17 @@ class RecordWriter:
         self.commit()
 
     def add_files(self, files: Mapping[str, bytes]) -> None:
-        self._many("INSERT INTO files VALUES (?, ?)", list(files.items()))
+        self._execute("INSERT INTO files VALUES (?, ?)", list(files.items()))
 
     def set_meta(self, key: str, value: Any) -> None:
-        self._many("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value, default=str))])
+        self._execute("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value, default=str))])
 
     def begin_run(self, run: int, seed: int) -> None:
-        self._many("REPLACE INTO runs VALUES (?, ?, 'running')", [(run, seed)])
+        self._execute("REPLACE INTO runs VALUES (?, ?, 'running')", [(run, seed)])
         self.commit_if_due()
 
-    def end_run(self, run: int, status: Status) -> None:
-        self._many("UPDATE runs SET status = ? WHERE run = ?", [(status, run)])
+    def end_run(self, run: int, status: RunStatus) -> None:
+        self._execute("UPDATE runs SET status = ? WHERE run = ?", [(status, run)])
 
     def add_spans(self, run: int, node: int, spans: Sequence[Span]) -> None:
         # After a failure SQLite may have undone earlier spans, and later ones would leave a gap.
@@ -88,7 +88,7 @@ class RecordWriter:
         }
         if readings := columns.get("readings"):
             columns["readings"] = [None if each is None else json.dumps(each) for each in readings]
-        self._many(
+        self._execute(
             f"INSERT INTO spans (run, node, {', '.join(columns)}) "
             f"VALUES ({run:d}, {node:d}{', ?' * len(columns)})",
             list(zip(*columns.values(), strict=True)),
@@ -96,22 +96,22 @@ class RecordWriter:
 
     def add_values(self, run: int, node: int, values: Sequence[Logged]) -> None:
         rows = [(slot, name, json.dumps(value)) for slot, name, value in values]
-        self._many(f"REPLACE INTO logged VALUES ({run:d}, {node:d}, ?, ?, ?)", rows)
+        self._execute(f"REPLACE INTO logged VALUES ({run:d}, {node:d}, ?, ?, ?)", rows)
 
     def add_note(self, run: int, node: int | None, slot: int, text: str) -> None:
         """Something that the user must be told of a node or of the whole run. It is kept once."""
-        self._many(
+        self._execute(
             "INSERT INTO notes SELECT ?1, ?2, ?3, ?4 WHERE NOT EXISTS "
             "(SELECT 1 FROM notes WHERE run = ?1 AND node IS ?2 AND text = ?4)",
             [(run, node, slot, text)],
         )
 
     def add_clocks(self, run: int, node: int, rows: Sequence[ClockRow]) -> None:
-        self._many(f"REPLACE INTO clocks VALUES ({run:d}, {node:d}, ?, ?, ?, ?)", rows)
+        self._execute(f"REPLACE INTO clocks VALUES ({run:d}, {node:d}, ?, ?, ?, ?)", rows)
 
     def recorded_slots(self, run: int, node: int) -> int:
         query = "SELECT max(start) + slots FROM spans WHERE run = ? AND node = ?"
-        with self._explaining():
+        with self._as_run_error():
             return self._db.execute(query, (run, node)).fetchone()[0] or 0
 
     def commit_if_due(self) -> None:
@@ -119,7 +119,7 @@ class RecordWriter:
             self.commit()
 
     def commit(self) -> None:
-        with self._explaining():
+        with self._as_run_error():
             self._db.commit()
         self._committed_s = time.monotonic()
 
@@ -129,13 +129,13 @@ class RecordWriter:
         finally:
             self._db.close()
 
-    def _many(self, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    def _execute(self, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
-            with self._explaining():
+            with self._as_run_error():
                 self._db.executemany(statement, rows)
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _as_run_error(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:

@@ -61,7 +61,7 @@ def write_report(
     is_sweep = len(folders) == 1 and holds_sweep(folders[0])
     records, home = ([], Path(folders[0])) if is_sweep else open_records(folders)
     if site is not None:
-        _hold_against(records, Path(site))
+        _use_site(records, Path(site))
     page = _page_path(home if out is None else Path(out))
     formats = [figure_formats] if isinstance(figure_formats, str) else figure_formats
     if unknown := [format for format in formats if format not in FIGURE_FORMATS]:
@@ -79,9 +79,9 @@ def write_report(
             sections = sweep_sections.sections_of(sweep := read_sweep(home))
             text = render_sweep(sweep, sections)
         else:
-            everything = load_series(records, pool, on_progress or (lambda *_: None))
-            text = render(everything, sections := sections_of(everything))
-            summary = replace(everything[0].summary, compared=[s.summary for s in everything[1:]])
+            all_series = load_series(records, pool, on_progress or (lambda *_: None))
+            text = render(all_series, sections := sections_of(all_series))
+            summary = replace(all_series[0].summary, compared=[s.summary for s in all_series[1:]])
         with replacing(page) as draft:
             draft.write_text(text, encoding="utf-8")
         if figures is not None:
@@ -93,7 +93,7 @@ def write_report(
     return Report(page, saved, summary)
 
 
-def _hold_against(records: Sequence[Record], site: Path) -> None:
+def _use_site(records: Sequence[Record], site: Path) -> None:
     if not (on_radios := [record for record in records if record.backend not in EMULATED]):
         raise InputError("--site: it is for records of runs on radios; leave it out")
     content, name = read_limited(site), str(site.absolute())

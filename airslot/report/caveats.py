@@ -13,18 +13,18 @@ _MOST_NOTES = 40
 _CONDITIONS = attrgetter("slots", "network", "channel", "radio", "group")  # of a fair comparison
 
 
-def caveats(everything: Sequence[Series]) -> list[str]:
-    """What applies to every series is said once."""
+def caveats(all_series: Sequence[Series]) -> list[str]:
+    """The warnings for the top of the page. One that applies to every series is given once."""
     by_caveat: dict[str, list[str]] = {}
-    for series in everything:
+    for series in all_series:
         for caveat in _caveats(series):
             by_caveat.setdefault(caveat, []).append(series.label)
     said = [
-        caveat if len(labels) == len(everything) else f"{', '.join(labels)}: {caveat}"
+        caveat if len(labels) == len(all_series) else f"{', '.join(labels)}: {caveat}"
         for caveat, labels in by_caveat.items()
     ]
-    conditions = [_CONDITIONS(series.settings) for series in everything]
-    optima = {f"{s.summary.optimal_rate:.9f}" for s in everything if s.summary.optimal_rate}
+    conditions = [_CONDITIONS(series.settings) for series in all_series]
+    optima = {f"{s.summary.optimal_rate:.9f}" for s in all_series if s.summary.optimal_rate}
     if len(optima) > 1 or any(each != conditions[0] for each in conditions):
         said.append(
             "These runs differ in network, groups, channels or length, so compare them with care."
@@ -38,7 +38,7 @@ def _caveats(series: Series) -> Iterator[str]:
     yield from (f"{note[:1].upper()}{note[1:]}." for note in notes[:_MOST_NOTES])
     if len(notes) > _MOST_NOTES:
         yield f"And {len(notes) - _MOST_NOTES:,} more notes, which `airslot export` writes."
-    if not series.counted:
+    if not series.included:
         yield "Cut short before any slot was played by every node."
         return
     if 0 < len(short) < len(series.runs):

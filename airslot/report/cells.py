@@ -9,7 +9,7 @@ from channel_emulator.regime import Floats, Integers
 from node.contract.network import Network
 
 
-class Cells(NamedTuple):
+class CellMeans(NamedTuple):
     """One entry for each node, channel and number of sharers that was played."""
 
     node: Integers
@@ -21,7 +21,7 @@ class Cells(NamedTuple):
 
 
 class CellSums:
-    """Of the spans through which the number of sharers held: a span's sum cannot be split."""
+    """Sums rewards by cell, over the spans in which the number of sharers did not change."""
 
     def __init__(self, network: Network) -> None:
         self._levels = network.max_sharing
@@ -46,11 +46,11 @@ class CellSums:
         add_at(self._measured, cell, spans.total[steady])
         add_at(self._true, cell, sums[2, steady])
 
-    def cells(self) -> Cells:
+    def cells(self) -> CellMeans:
         node, channel, level = played = np.nonzero(self._slots)
         slots = self._slots[played]
         true = self._true[played] / slots if self._means_known else None
-        return Cells(node, channel, level + 1, slots, self._measured[played] / slots, true)
+        return CellMeans(node, channel, level + 1, slots, self._measured[played] / slots, true)
 
     def _over_spans(self, window: Window, amounts: Floats) -> Floats:
         """From amounts a slot, by [kind][segment][node], to their sums by [kind][ended span]."""

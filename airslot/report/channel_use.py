@@ -40,7 +40,7 @@ def has_lanes(network: Network) -> bool:
 
 
 class ChannelUse:
-    """Everything is a share of a bin's time. A place is a channel, or one of OFF_CHANNEL."""
+    """Shares of each bin's time that nodes spent in each place: a channel, or an OFF_CHANNEL."""
 
     def __init__(self, network: Network, edges: Floats) -> None:
         self.edges, self._channels = edges, network.channels

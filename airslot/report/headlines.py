@@ -1,4 +1,4 @@
-"""The answer that the report opens with, in words."""
+"""The headlines that a run's report opens with: throughput, settling, timing and the like."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -21,11 +21,12 @@ _BACKENDS = {
 
 class Headline(NamedTuple):
     question: str
-    headline: str
+    answer: str
     detail: str
 
 
 def setting(series: Series) -> str:
+    """One line on the back end, the network and the length."""
     network, backend, slot_ms = series.settings.network, series.summary.backend, series.slot_ms
     parts = [
         _BACKENDS.get(backend, backend),
@@ -37,15 +38,15 @@ def setting(series: Series) -> str:
     return " · ".join(parts)
 
 
-def findings(series: Series) -> list[Headline]:
+def headlines_of(series: Series) -> list[Headline]:
     found = (
         _throughput(series),
         _delivery(series),
         _settling(series),
-        _harm(series),
+        _primary_users(series),
         _timing(series),
     )
-    return [finding for finding in found if finding]
+    return list(filter(None, found))
 
 
 def ranking(played: Sequence[Series]) -> str:
@@ -87,15 +88,15 @@ def _delivery(series: Series) -> Headline | None:
     bits_per_s = known_mean(run.delivered_bits_per_s for run in series.results)
     if share is None:
         return None
-    headline, detail = f"{share:.1%} of packets", ""
+    answer, detail = f"{share:.1%} of packets", ""
     if bits_per_s is not None:
-        headline, detail = bit_rate(bits_per_s), f"{headline} were delivered. "
+        answer, detail = bit_rate(bits_per_s), f"{answer} were delivered. "
     if (shared := known_mean(run.collision_share for run in series.results)) is not None:
         detail += f"{percent(shared)} of the slots sent in were shared with another node."
-    return Headline("Delivery", headline, detail)
+    return Headline("Delivery", answer, detail)
 
 
-def _harm(series: Series) -> Headline | None:
+def _primary_users(series: Series) -> Headline | None:
     if (share := known_mean(run.primary_hit_share for run in series.results)) is None:
         return None
     detail = "Of the slots in which one held a channel, those in which a node in range sent on it."
@@ -104,11 +105,11 @@ def _harm(series: Series) -> Headline | None:
 
 def _settling(series: Series) -> Headline:
     results, slot, slot_ms = series.results, series.settled_slot, series.slot_ms
-    headline = "Not settled" if slot is None else f"At slot {slot:,}"
+    answer = "Not settled" if slot is None else f"At slot {slot:,}"
     if slot is None and any(result.end_in_doubt for result in results):
-        headline = "Not known"
+        answer = "Not known"
     if slot and slot_ms:
-        headline += f" ({duration(slot * slot_ms / 1000)})"
+        answer += f" ({duration(slot * slot_ms / 1000)})"
     gap = known_mean(result.final_gap for result in results)
     if len(results) > 1:
         settled = sum(result.settled_slot is not None for result in results)
@@ -116,14 +117,14 @@ def _settling(series: Series) -> Headline:
         if gap is not None:
             optimal = series.optimal_endings
             detail += f" {optimal} ended on the optimum; the mean final gap is {gap:.3g} a slot."
-        return Headline("Settling", headline, detail)
+        return Headline("Settling", answer, detail)
     if gap is None:
         detail = "Whether the final channels are the best is not known."
     elif results[0].ends_on_optimum:
         detail = f"The run ended on the {'estimated ' * series.summary.estimated}optimum."
     else:
         detail = f"The run ended {gap:.3g} a slot below the optimum."
-    return Headline("Settling", headline, detail)
+    return Headline("Settling", answer, detail)
 
 
 def _timing(series: Series) -> Headline:

@@ -1,4 +1,4 @@
-"""The parts of a report's page."""
+"""The parts of a report's page: sections, and the figures in them."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from airslot.display.text import TextTable
 
 
 class PageFigure(NamedTuple):
-    """A figure in its place on the page."""
+    """A figure with its caption."""
 
     name: str  # of its files
     figure: Figure

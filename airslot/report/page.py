@@ -27,17 +27,17 @@ _LONGEST_LISTING = 60_000
 _SCREEN_DPI = 200
 
 
-def render(everything: Sequence[Series], sections: Sequence[Section]) -> str:
-    played = [series for series in everything if series.counted]
-    settings = dict.fromkeys(headlines.setting(series) for series in everything)
+def render(all_series: Sequence[Series], sections: Sequence[Section]) -> str:
+    played = [series for series in all_series if series.included]
+    settings = dict.fromkeys(headlines.setting(series) for series in all_series)
     return _filled(
         "runs.html",
-        title=", ".join(dict.fromkeys(series.settings.name for series in everything)),
+        title=", ".join(dict.fromkeys(series.settings.name for series in all_series)),
         setting=next(iter(settings)) if len(settings) == 1 else "",
-        everything=everything,
+        all_series=all_series,
         played=played,
         sections=sections,
-        caveats=caveats(everything),
+        caveats=caveats(all_series),
         headlines=headlines,
         tables=tables,
         listing=_listing,
@@ -76,7 +76,7 @@ def _filled(template: str, **content: Any) -> str:
 
 
 def _image(figure: Figure) -> Markup:
-    """As an image, an SVG can neither run a script nor clash with another's ids."""
+    """The figure as a data URI. As an image, an SVG can run no script and clash with no id."""
     svg = io.BytesIO()
     style.save(figure, svg, "svg", _SCREEN_DPI)
     return Markup("data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode())

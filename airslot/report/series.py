@@ -21,14 +21,14 @@ from airslot.simulation import BACKEND as SIMULATE
 from channel_emulator.model import ChannelModel
 
 
-class Run(NamedTuple):
+class ScoredRun(NamedTuple):
     record: Record
     entry: RecordedRun
     digest: Digest
 
 
-class Detail:
-    """What only the figures of one run need."""
+class RunDetail:
+    """The sums that only the figures of a single run need, gathered while it is scored."""
 
     def __init__(self, record: Record, run: int) -> None:
         network, slots = record.experiment.settings.network, record.slots(run)
@@ -45,10 +45,10 @@ class Detail:
 
 @dataclass
 class Series:
-    """Its rate, share and regret are means over the runs that are `counted`."""
+    """Its rate, share and regret are means over the runs that are `included`."""
 
     records: list[Record]
-    runs: list[Run] = field(default_factory=list)
+    runs: list[ScoredRun] = field(default_factory=list)
     label: str = ""
 
     @property
@@ -62,22 +62,22 @@ class Series:
         return replace(summary, label=self.label)
 
     @cached_property
-    def cut_short(self) -> list[Run]:
+    def cut_short(self) -> list[ScoredRun]:
         return [run for run in self.runs if run.digest.summary.slots < self.settings.slots]
 
     @cached_property
-    def counted(self) -> list[Run]:
+    def included(self) -> list[ScoredRun]:
         """The runs that figures are taken from: the whole ones, or else whatever there is."""
         whole = [run for run in self.runs if run.digest.summary.slots >= self.settings.slots]
         return whole or [run for run in self.runs if run.digest.summary.slots]
 
     @property
     def digests(self) -> list[Digest]:
-        return [run.digest for run in self.counted]
+        return [run.digest for run in self.included]
 
     @property
     def results(self) -> list[RunSummary]:
-        return [run.digest.summary for run in self.counted]
+        return [run.digest.summary for run in self.included]
 
     @property
     def slots(self) -> int:
@@ -89,7 +89,7 @@ class Series:
 
     @property
     def slot_ms(self) -> float | None:
-        """None in virtual time."""
+        """The length of a slot. None in virtual time."""
         clock = self.settings.clock
         return clock.slot_ms if clock and self.summary.backend != SIMULATE else None
 
@@ -116,7 +116,7 @@ class Series:
 
     @cached_property
     def missed_by_reason(self) -> Counter[str]:
-        """Summed over nodes and runs."""
+        """Missed slots, summed over nodes and runs."""
         return sum((Counter(result.missed_by_reason) for result in self.results), Counter())
 
     @property
@@ -125,26 +125,26 @@ class Series:
         return self.missed_by_reason.total() / slots
 
     @cached_property
-    def typical(self) -> Run:
+    def median_run(self) -> ScoredRun:
         """The run of median regret, or of median reward: the one that single-run figures show."""
 
-        def loss(run: Run) -> float:
+        def loss(run: ScoredRun) -> float:
             result = run.digest.summary
             return -(result.rate or 0.0) if result.regret_high is None else result.regret_high
 
-        return sorted(self.counted, key=loss)[len(self.counted) // 2]
+        return sorted(self.included, key=loss)[len(self.included) // 2]
 
     @cached_property
-    def detail(self) -> Detail:
-        """Of the typical run, which is read again for it."""
-        record, entry, _ = self.typical
-        detail = Detail(record, entry.run)
+    def detail(self) -> RunDetail:
+        """The `RunDetail` of the median run, which is read again for it."""
+        record, entry, _ = self.median_run
+        detail = RunDetail(record, entry.run)
         record.score(entry.run, detail.watchers)
         return detail
 
     @cached_property
     def model(self) -> ChannelModel | None:
-        return self.typical.record.model(self.typical.entry.run)
+        return self.median_run.record.model(self.median_run.entry.run)
 
 
 def load_series(
@@ -158,16 +158,16 @@ def load_series(
         for entry in record.runs:
             watchers = []
             if len(record.runs) == 1 and not pool:  # a run of days is then read only once
-                series.detail = Detail(record, entry.run)
+                series.detail = RunDetail(record, entry.run)
                 watchers = series.detail.watchers
-            series.runs.append(Run(record, entry, record.score(entry.run, watchers)))
+            series.runs.append(ScoredRun(record, entry, record.score(entry.run, watchers)))
             on_progress("reading runs", (done := done + 1) / total)
-    everything = list(by_key.values())
-    labels = labels_of([series.settings.policy.model_dump() for series in everything])
-    for series, label in zip(everything, labels, strict=True):
-        alike = [other for other, same in zip(everything, labels, strict=True) if same == label]
+    all_series = list(by_key.values())
+    labels = labels_of([series.settings.policy.model_dump() for series in all_series])
+    for series, label in zip(all_series, labels, strict=True):
+        alike = [other for other, same in zip(all_series, labels, strict=True) if same == label]
         series.label = printable(_told_apart(label, series, alike))
-    return everything
+    return all_series
 
 
 def _pool_key(record: Record) -> object:
@@ -179,17 +179,17 @@ def _pool_key(record: Record) -> object:
 def _told_apart(label: str, series: Series, alike: Sequence[Series]) -> str:
     """The policy's label, and just enough to tell this series from others with that policy."""
     marks = []
-    for trait in _TRAITS:
-        if len(set(map(trait, alike))) > 1:
-            marks.append(trait(series))
-            alike = [other for other in alike if trait(other) == trait(series)]
+    for difference in _DIFFERENCES:
+        if len(set(map(difference, alike))) > 1:
+            marks.append(difference(series))
+            alike = [other for other in alike if difference(other) == difference(series)]
     if not marks:
         return label
     opened = f"{label[:-1]}, " if label.endswith(")") else f"{label} ("
     return f"{opened}{', '.join(marks)})"
 
 
-_TRAITS: list[Callable[[Series], str]] = [  # the most telling first
+_DIFFERENCES: list[Callable[[Series], str]] = [  # the most telling first
     lambda series: series.records[0].backend,
     lambda series: series.settings.name,
     lambda series: f"seed {series.settings.seed}",

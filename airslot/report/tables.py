@@ -14,16 +14,16 @@ _MOST_RUNS = 200
 
 
 def headline_tables(played: Sequence[Series]) -> list[TextTable]:
-    """The answer, a row a series."""
-    several = any(len(series.counted) > 1 for series in played)
+    """The tables at the top of the page, with a row for each series."""
+    several = any(len(series.included) > 1 for series in played)
     caption = f"Means over runs, with {CONFIDENCE:.0%} confidence intervals" if several else ""
     first = TextTable.of(caption, list(map(_learning_row, played)))
     second = TextTable.of("", list(map(_link_row, played)))
     return [first, second] if len(second.header) > 1 else [first]
 
 
-def regret_table(everything: Sequence[Series]) -> TextTable | None:
-    if not (known := [series for series in everything if series.regret_is_exact]):
+def regret_table(all_series: Sequence[Series]) -> TextTable | None:
+    if not (known := [series for series in all_series if series.regret_is_exact]):
         return None
     by_phase: dict[str, dict[int, float]] = {}
     for column, series in enumerate(known):
@@ -47,12 +47,12 @@ def regret_table(everything: Sequence[Series]) -> TextTable | None:
     return TextTable(caption, ["Regret (reward)", *(series.label for series in known)], rows)
 
 
-def missed_table(everything: Sequence[Series]) -> TextTable:
-    counts = [series.missed_by_reason for series in everything]
+def missed_table(all_series: Sequence[Series]) -> TextTable:
+    counts = [series.missed_by_reason for series in all_series]
     reasons = sorted({reason for count in counts for reason in count})
     rows = [[reason, *(f"{count[reason]:,}" for count in counts)] for reason in reasons]
-    rows.append(["share of all slots", *(percent(series.missed_share) for series in everything)])
-    header = ["Reason", *(series.label for series in everything)]
+    rows.append(["share of all slots", *(percent(series.missed_share) for series in all_series)])
+    header = ["Reason", *(series.label for series in all_series)]
     return TextTable("Missed slots, summed over nodes and runs", header, rows)
 
 
@@ -78,7 +78,7 @@ def runs_table(series: Series) -> TextTable:
 
 
 def regret_of(results: Sequence[RunSummary]) -> str:
-    """The mean, or its bounds."""
+    """The mean regret as text, or the means of its bounds."""
     if any(result.regret_high is None for result in results):
         return UNKNOWN
     low = fmean(result.regret_low or 0.0 for result in results)

@@ -12,7 +12,7 @@ from airslot.simulation import OnProgress, log_notes
 from airslot.sweeps import worker
 from airslot.sweeps.grid import Grid, load_grid
 from airslot.sweeps.job import Outcomes, SweepJob, SweepRun, code_version, job_for
-from airslot.sweeps.result import Finished, PointResult, SweepResult
+from airslot.sweeps.result import FinishedRun, PointResult, SweepResult
 from airslot.sweeps.store import open_store
 from airslot.sweeps.tables import write_tables
 from airslot.system.extras import can_import, require
@@ -58,7 +58,7 @@ def sweep(
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} will not do; ask for at least 1")
     check_format(format)
-    play = _player(scheduler, workers)
+    play = _executor(scheduler, workers)
     show = on_progress or (lambda *_: None)
     with collected_notes() as logged:
         planned = list(zip(grid.points, check_grid(grid, show), strict=True))
@@ -81,7 +81,7 @@ def sweep(
                         errors[job.key, seed] = outcome["error"]
                         tracebacks[outcome["error"]] = outcome.get("traceback", "")
                     else:
-                        results[job.key][seed] = Finished.from_dict(outcome["result"])
+                        results[job.key][seed] = FinishedRun.from_dict(outcome["result"])
                         store.add(job.key, results[job.key][seed])
                     done += 1
                     show_done()
@@ -101,8 +101,8 @@ def sweep(
     return SweepResult(points, paths[:2], reused, paths[2:])
 
 
-def _player(scheduler: str | None, workers: int | None) -> Callable[..., Outcomes]:
-    """dask needs a lock on files. A system that has none plays the runs in this process."""
+def _executor(scheduler: str | None, workers: int | None) -> Callable[..., Outcomes]:
+    """What plays the runs: dask, or this process on a system without the file locks dask needs."""
     if scheduler is None and not any(map(can_import, ("fcntl", "msvcrt"))):
         log.warning("this system cannot lock files, so the runs are played one at a time")
         return lambda runs, _: (
@@ -116,7 +116,7 @@ def _player(scheduler: str | None, workers: int | None) -> Callable[..., Outcome
 
 
 def check_grid(grid: Grid, on_progress: OnProgress) -> list[SweepJob]:
-    """Every point is checked before any runs, so that a slip does not show up hours later."""
+    """Checks every point before any is played, and returns their jobs."""
     jobs, seen = [], dict[bytes, bytes]()
     for number, point in enumerate(grid.points):
         on_progress("checking the grid", number / len(grid.points))

@@ -37,7 +37,7 @@ def outcomes(
     runs: Sequence[SweepRun],
     on_idle: Callable[[int], None],
 ) -> Outcomes:
-    """In the order they finish. While none does, `on_idle` is told how many workers there are."""
+    """Each run's outcome as it finishes. While none does, `on_idle` gets the number of workers."""
     with _connected(scheduler, workers, len(runs)) as client:
         yield from _outcomes(client, runs, on_idle)
 

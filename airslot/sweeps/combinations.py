@@ -14,7 +14,7 @@ Changes = dict[str, Any]  # by dotted key
 
 
 def combinations(grid: Mapping[str, Any], prefix: str = "", where: str = "grid") -> list[Changes]:
-    """One value of each key. `prefix` goes before the keys; `where` is the place in the file."""
+    """Every choice of one value for each key. Keys get `prefix`, and errors name `where`."""
     axes = [_options(key, values, place) for key, values, place in _axes(grid, prefix, where)]
     refuse_above(math.prod(map(len, axes)), MAX_POINTS, "points")
     found = []
@@ -66,7 +66,7 @@ def _options(key: str, values: list[Any], place: str) -> list[Changes]:
 
 
 def flattened(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Tables key by key. They come first, so that a key which is also set alone wins."""
+    """Each value by its dotted key. Tables come first, so that a key also set alone wins."""
     for key, value in sorted(changes.items(), key=lambda item: not isinstance(item[1], Mapping)):
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")

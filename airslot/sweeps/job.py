@@ -37,7 +37,7 @@ Outcomes = Generator[tuple[SweepRun, dict[str, Any]], None, None]  # each as `wo
 
 
 def job_for(experiment: Experiment, listed: Sequence[str], seen: dict[bytes, bytes]) -> SweepJob:
-    """Checks the experiment too. Through `seen`, jobs share one copy of each file."""
+    """Checks the experiment, and makes its job. Through `seen`, jobs share one copy of a file."""
     experiment = sendable(experiment)
     EMULATOR.check(experiment, simulated=True)
     experiment = replace(experiment, files=experiment.files | _listed_files(experiment, listed))
@@ -52,7 +52,7 @@ def job_for(experiment: Experiment, listed: Sequence[str], seen: dict[bytes, byt
 
 @cache
 def code_version() -> str:
-    """Of all our source. The version number would not tell that a clone was edited."""
+    """The version with a hash of our source, since the number would not show an edited clone."""
     digest, root = hashlib.sha256(), Path(__file__).parents[2]
     for package in OUR_PACKAGES:
         for file in sorted((root / package).rglob("[!.]*.py"), key=Path.as_posix):

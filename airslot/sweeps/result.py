@@ -38,20 +38,20 @@ _AVERAGED = ["share_of_optimum", "final_gap", "fairness", "rate"]
 _AVERAGED += ["delivery_share", "collision_share", "primary_hit_share"]
 
 
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     """What a sweep keeps of a run."""
 
     summary: RunSummary
     regret_curve: Floats  # before each of `few_marks`
 
     @classmethod
-    def of(cls, digest: Digest) -> "Finished":
+    def of(cls, digest: Digest) -> "FinishedRun":
         assert digest.gaps is not None
         marks = few_marks(digest.summary.slots)
         return cls(digest.summary, np.interp(marks, digest.marks, digest.gaps.most))
 
     @classmethod
-    def from_dict(cls, keys: dict[str, Any]) -> "Finished":
+    def from_dict(cls, keys: dict[str, Any]) -> "FinishedRun":
         curve = np.array(keys.pop("regret_curve"))
         return cls(RunSummary.from_dict(keys), curve)
 

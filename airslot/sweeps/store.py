@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from airslot.sweeps.result import Finished
+from airslot.sweeps.result import FinishedRun
 from airslot.sweeps.tables import TABLES
 from airslot.system.files import writing_to
 from node.errors import InputError, RunError
@@ -28,11 +28,11 @@ class Store:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 
-    def results(self, key: str) -> dict[int, Finished]:
+    def results(self, key: str) -> dict[int, FinishedRun]:
         rows = self._db.execute("SELECT seed, json FROM results WHERE key = ?", (key,))
-        return {seed: Finished.from_dict(json.loads(text)) for seed, text in rows}
+        return {seed: FinishedRun.from_dict(json.loads(text)) for seed, text in rows}
 
-    def add(self, key: str, result: Finished) -> None:
+    def add(self, key: str, result: FinishedRun) -> None:
         with self._db:
             row = key, result.summary.seed, json.dumps(result.to_dict())
             self._db.execute("REPLACE INTO results VALUES (?, ?, ?)", row)

@@ -43,7 +43,7 @@ _HOLDS: dict[type, set[type]] = {bool: {bool}, int: {int}, float: {int, float}}
 def write_tables(
     results: Sequence[PointResult], curves: Sequence[list[Floats]], folder: Path, format: str
 ) -> list[Path]:
-    """`curves` has each point's regret curves."""
+    """Writes TABLES into `folder`. `curves` has the regret curves of each point's runs."""
     axes = _axis_columns([each.point for each in results])
     keys = [_key(number, each.point, axes) for number, each in enumerate(results)]
     labels = [each.point.policy_label for each in results]

@@ -14,7 +14,7 @@ from airslot.experiment.identity import Tables, data_keys, policy_tables
 from airslot.experiment.policy_code import Files, code_of, is_package_entry
 from airslot.simulation import simulate_run
 from airslot.sweeps.job import code_version
-from airslot.sweeps.result import Finished
+from airslot.sweeps.result import FinishedRun
 from node.contract.hashes import differing
 from node.errors import AirslotError, PolicyError
 
@@ -23,7 +23,7 @@ _one_at_a_time = threading.Lock()
 
 
 def play(version: str, tables: Tables, files: Files, seed: int) -> dict[str, Any]:
-    """Answers with a `result`, the `error` that ended this run, or why it is `unfit` for any."""
+    """Simulates one seed. The key is `result`, `error`, or `unfit` if no run can work here."""
     if version != code_version():
         return {"unfit": f"has airslot {code_version()}, and this host {version}"}
     with _one_at_a_time, _unpacked(tables, files) as folder, redirect_stdout(sys.stderr):
@@ -33,7 +33,7 @@ def play(version: str, tables: Tables, files: Files, seed: int) -> dict[str, Any
                     return {"unfit": f"has another copy of {name} than this host"}
             experiment = Experiment.from_dict(tables, folder=folder)
             experiment = replace(experiment, files=dict(files), files_are="pinned")
-            return {"result": Finished.of(simulate_run(experiment, seed)).to_dict()}
+            return {"result": FinishedRun.of(simulate_run(experiment, seed)).to_dict()}
         except AirslotError as error:
             message, trace = str(error), error.users_traceback()
             if isinstance(error, PolicyError) and isinstance(error.__cause__, FileNotFoundError):
@@ -44,7 +44,7 @@ def play(version: str, tables: Tables, files: Files, seed: int) -> dict[str, Any
 
 @contextmanager
 def _unpacked(tables: Tables, files: Files) -> Iterator[Path]:
-    """For a policy that opens its files. The channels read theirs, which are large, from memory."""
+    """A temporary folder with the policy's files. The channels' data stays in memory."""
     data = {table[key] for table, key in data_keys(tables)}
     with tempfile.TemporaryDirectory(prefix="airslot-") as folder:
         for name, content in files.items():

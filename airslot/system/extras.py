@@ -15,6 +15,7 @@ _MODULES = {
 
 
 def require(extra: str) -> None:
+    """Imports an extra's libraries, or says how to install them."""
     for module in _MODULES[extra]:
         try:
             importlib.import_module(module)

@@ -24,7 +24,7 @@ def external(node: Node, *, history: int, listening: bool, collision: bool) -> P
 
 
 class Agent:
-    """Attributes say how its last slot went, and whether it is there for the next."""
+    """One agent's node. `reward` and `missed` are of its last slot, `present` of the next."""
 
     def __init__(self, config: NodeConfig, observer: Observer, feedback: tuple[Feedback, ...]):
         self.node = config.node
@@ -38,17 +38,17 @@ class Agent:
         observer.clear()
 
     def start(self) -> Schedule:
-        """This makes its first decision, so `action` must be set."""
+        """Its schedule, which takes the first action at once, so `action` must be set."""
         config = self._config
 
         def driver(_: int) -> Driver:
-            return Driver(self._obey(), self.node, config.channels, self._feedback)
+            return Driver(self._play_actions(), self.node, config.channels, self._feedback)
 
         self._schedule = Schedule(stints_of(config.stays(), driver), Logbook(), config.channels)
         return self._schedule
 
     def reach(self, slot: int) -> None:
-        """Take in the slot before this one."""
+        """Takes in the result of the slot before this one, and any arrival or departure."""
         if self.present:
             result: Any = self._schedule.results[0]
             self.observer.add(self.action, result)
@@ -61,7 +61,7 @@ class Agent:
             self._arrival, self._departure = next(self._stays, (FOREVER, FOREVER))
         self.present = slot >= self._arrival
 
-    def _obey(self) -> Plan:
+    def _play_actions(self) -> Plan:
         steps = self.observer.steps
         while True:
             yield steps[self.action]

@@ -77,7 +77,7 @@ class Episodes:
         return self.slot == self._slots
 
     def reset(self, seed: int | None) -> None:
-        """Unseeded, episode i is the experiment's run i, until a seed has been given."""
+        """Begins an episode. Until a seed is given, episode i is the experiment's run i."""
         if seed is not None:
             if not isinstance(seed, Integral) or not 0 <= int(seed) < _SEEDS:
                 raise InputError(f"seed: {seed!r:.60} will not do; use a whole number from 0")
@@ -94,7 +94,7 @@ class Episodes:
         ]
 
     def step(self, actions: Sequence[Any]) -> None:
-        """One for each agent. Those of absent agents are ignored."""
+        """Plays a slot, with an action for each agent. Those of absent agents are ignored."""
         if self.slot == self._slots:
             raise InputError("step: no episode is under way; call reset() first")
         for agent, action in zip(self.agents, actions):  # noqa: B905 (the keyword is slow)

@@ -13,7 +13,7 @@ from node.loading.observation import Observation, Observer
 
 
 def spaces_of(observer: Observer) -> tuple[Any, Any]:
-    """That of observations, and that of actions."""
+    """The observation space and the action space."""
     return Box(0.0, 1.0, (observer.size,), np.float32), Discrete(len(observer.steps))
 
 

@@ -45,7 +45,7 @@ class View(NamedTuple):
 
 
 class Pace:
-    """The time left, from the speed of the last few seconds."""
+    """Estimates the time left from the progress of the last few seconds."""
 
     def __init__(self) -> None:
         self._seen = deque[tuple[float, float]]()
@@ -74,7 +74,7 @@ class _Changed:
 
 
 class Watch:
-    """Follows one policy's run."""
+    """Follows one policy's run, and remembers enough to tell what has changed lately."""
 
     def __init__(self) -> None:
         self._pace = Pace()
@@ -82,7 +82,7 @@ class Watch:
 
     def view(self, progress: Progress, now_s: float) -> View:
         settings = progress.experiment.settings
-        # The foremost node's, since in real time nobody waits for a straggler.
+        # The slot of the node that is furthest, since in real time nobody waits for a straggler.
         slot = min(max(status.slot for status in progress.nodes), settings.slots)
         if settings.clock:
             left_s = (settings.slots - slot) * settings.clock.slot_ms / 1000 if slot else None

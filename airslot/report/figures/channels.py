@@ -25,30 +25,31 @@ def channels_figure(series: Series) -> Figure:
 
 
 def _lanes_figure(series: Series) -> Figure:
+    """For few nodes: a lane for each node on each channel."""
     nodes, channels = series.settings.network.nodes, series.settings.network.channels
-    elsewhere = _elsewhere(series)
-    places = [*range(channels), *elsewhere.values()]
+    off_channel = _off_channel_places(series)
+    places = [*range(channels), *off_channel.values()]
     lanes = nodes + 1  # half a lane of margin on either side
     height_in = 0.5 + max(1.5, len(places) * max(0.16, 0.07 * lanes))
     figure, panels = style.row_of([1, 1], height_in, sharey=True)
-    for panel, where in _timed(panels, series):
-        assert where.lanes is not None
+    for panel, use in _with_time_axes(panels, series):
+        assert use.lanes is not None
         pixels = np.zeros((len(places), 2 * lanes, BINS, 4))
-        for node, shares in enumerate(where.lanes):
+        for node, shares in enumerate(use.lanes):
             lane = pixels[:, 2 * node + 1 : 2 * node + 3]
             lane[..., :3] = to_rgb(style.COLOURS[node])
             lane[..., 3] = np.sqrt(shares[places].clip(0, 1))[:, None]
         style.fill_with(panel, pixels.reshape(-1, BINS, 4))
         for border in np.arange(len(places) - 1) + 0.5:
             panel.axhline(border, color="#BBBBBB", linewidth=0.5)
-    _channel_axis(panels, series, list(elsewhere))
+    _channel_axis(panels, series, list(off_channel))
     keys = [(Patch(color=style.COLOURS[node]), f"node {node}") for node in range(nodes)]
     style.add_legend(figure, keys)
     return figure
 
 
 def _crowd_figure(series: Series) -> Figure:
-    """A single column has room only for linear time."""
+    """For many nodes: the sharers of each channel, over the channel of each node."""
     network, columns = series.settings.network, 1 if style.is_narrow() else 2
     nodes, channels, limit = network.nodes, network.channels, network.max_sharing
     heights_in = [max(1.3, min(5.4, _LABEL_IN * channels)), min(2.0, 1 + nodes / 40)]
@@ -59,17 +60,18 @@ def _crowd_figure(series: Series) -> Figure:
     blues = LinearSegmentedColormap.from_list("crowding", ["white", "#8CC2E6", "#08417A"])
     crowding = blues.with_extremes(over="#E69F00")
     each_channel = BoundaryNorm(np.arange(channels + 1) - 0.5, max(channels, 256))
-    viridis, elsewhere = colormaps["viridis"].resampled(max(channels, 256)), _elsewhere(series)
-    for (upper, where), (lower, _) in zip(
-        _timed(by_channel, series), _timed(by_node, series), strict=True
+    viridis = colormaps["viridis"].resampled(max(channels, 256))
+    off_channel = _off_channel_places(series)
+    for (upper, use), (lower, _) in zip(
+        _with_time_axes(by_channel, series), _with_time_axes(by_node, series), strict=True
     ):
-        crowd, usual = where.crowd[:channels].round(1), where.usual_place
+        crowd, usual = use.crowd[:channels].round(1), use.usual_place
         crowds = style.fill_with(upper, crowd, cmap=crowding, norm=Normalize(0, limit))
         played = np.where(usual < channels, usual, np.nan)
         choices = style.fill_with(lower, played, cmap=viridis, norm=each_channel)
-        if elsewhere:
+        if off_channel:
             pixels = np.zeros((*usual.shape, 4))
-            for name, place in elsewhere.items():
+            for name, place in off_channel.items():
                 pixels[usual == place] = (*to_rgb(_OFF_CHANNEL_COLOURS[name]), 1)
             style.fill_with(lower, pixels)
     _channel_axis(by_channel, series, [])
@@ -82,24 +84,24 @@ def _crowd_figure(series: Series) -> Figure:
     key = figure.colorbar(choices, ax=by_node, label="Channel played most (white: silent)", **bar)
     key.minorticks_off()
     style.index_axis(key.ax.xaxis, channels, most=8)
-    keys: style.Legend = [(Patch(color=_OFF_CHANNEL_COLOURS[n]), n) for n in elsewhere]
+    keys: style.Legend = [(Patch(color=_OFF_CHANNEL_COLOURS[n]), n) for n in off_channel]
     if keys:
         style.add_legend(figure, keys)
     return figure
 
 
-def _elsewhere(series: Series) -> dict[str, int]:
+def _off_channel_places(series: Series) -> dict[str, int]:
     """The places beyond the channels at which some node was. Silence is shown as nothing."""
     crowd, first = series.detail.channel_use[False].crowd, series.settings.network.channels
     places = {name: first + OFF_CHANNEL.index(name) for name in _OFF_CHANNEL_COLOURS}
     return {name: place for name, place in places.items() if crowd[place].any()}
 
 
-def _timed(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, ChannelUse]]:
-    slots, timed = series.typical.digest.summary.slots, []
-    for panel, (log, where) in zip(panels, series.detail.channel_use.items(), strict=False):
+def _with_time_axes(panels: Sequence[Axes], series: Series) -> list[tuple[Axes, ChannelUse]]:
+    slots, timed = series.median_run.digest.summary.slots, []
+    for panel, (log, use) in zip(panels, series.detail.channel_use.items(), strict=False):
         style.time_axis(panel, slots, log=log, slot_ms=series.slot_ms)
-        timed.append((panel, where))
+        timed.append((panel, use))
     return timed
 
 
@@ -118,7 +120,7 @@ def _channel_axis(panels: Sequence[Axes], series: Series, below: list[str]) -> N
         [*ticks, *range(channels, channels + len(below))], [*map(str, ticks), *below]
     )
     if channels <= _LABELLED_CHANNELS:
-        final = series.typical.digest.summary.final_channels
+        final = series.median_run.digest.summary.final_channels
         ended = [[str(k) for k, c in enumerate(final) if c == at] for at in range(channels)]
         right = panels[-1].secondary_yaxis("right")
         right.set_ticks(range(channels), [_listed(nodes) for nodes in ended])

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from airslot.report.cells import Cells
+from airslot.report.cells import CellMeans
 from airslot.report.figures import style
 from channel_emulator.regime import Floats
 
@@ -12,7 +12,7 @@ _LEVELS_SHOWN = 4
 _MOST_WRITTEN_CELLS = 12  # a side
 
 
-def means_figure(cells: Cells, true: Floats, estimated: bool) -> Figure:
+def means_figure(cells: CellMeans, true: Floats, estimated: bool) -> Figure:
     figure, (against, errors) = style.row_of([1, 1.5], 2.7)
     many = len(true) > _MOST_VECTOR_POINTS
     truth = "estimated" if estimated else "true"
@@ -50,7 +50,7 @@ def means_figure(cells: Cells, true: Floats, estimated: bool) -> Figure:
     return figure
 
 
-def measured_figure(cells: Cells, nodes: int, channels: int) -> Figure:
+def measured_figure(cells: CellMeans, nodes: int, channels: int) -> Figure:
     """With no true means to hold them against, the measured ones as maps."""
     levels = np.unique(cells.sharers)[:_LEVELS_SHOWN].tolist()
     figure, panels = style.row_of([1] * len(levels), min(4.0, 1.5 + 0.22 * nodes), sharey=True)

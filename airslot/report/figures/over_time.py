@@ -24,11 +24,11 @@ _BOUNDS: style.Look = {"facecolor": "none", "hatch": "/////", "linewidth": 0}
 _OPTIMUM: style.Look = {"color": style.GUIDE_COLOUR, "linewidth": 0.8, "linestyle": (0, (8, 2))}
 
 
-def regret_figure(everything: Sequence[Series]) -> Figure:
+def regret_figure(all_series: Sequence[Series]) -> Figure:
     """Against time and against its logarithm, on which regret that grows as log t is straight."""
-    ends = [fmean(r.regret_high or 0 for r in s.results) for s in everything if s.has_regret]
-    figure, panels, legend = _frame(everything, [False, True, *[True] * far_apart(ends)])
-    for index, series in enumerate(everything):
+    ends = [fmean(r.regret_high or 0 for r in s.results) for s in all_series if s.has_regret]
+    figure, panels, legend = _frame(all_series, [False, True, *[True] * far_apart(ends)])
+    for index, series in enumerate(all_series):
         if series.has_regret:
             marks = min(series.digests, key=lambda digest: digest.marks[-1]).marks
             most = _sampled(series.digests, lambda run: _gaps(run).most, marks)
@@ -38,19 +38,19 @@ def regret_figure(everything: Sequence[Series]) -> Figure:
                 if not series.regret_is_exact:
                     bounds = least.mean(axis=0), most.mean(axis=0)
                     panel.fill_between(marks, *bounds, edgecolor=style.colour(index), **_BOUNDS)
-    if any(series.has_regret and not series.regret_is_exact for series in everything):
+    if any(series.has_regret and not series.regret_is_exact for series in all_series):
         legend.append((Patch(edgecolor=style.GUIDE_COLOUR, **_BOUNDS), "bounds of regret"))
-    what = "Estimated" if any(series.summary.estimated for series in everything) else "Cumulative"
+    what = "Estimated" if any(series.summary.estimated for series in all_series) else "Cumulative"
     for number, panel in enumerate(panels):
         regret_axis(panel, number == 2, f"{what} regret")
     style.add_legend(figure, legend)
     return figure
 
 
-def throughput_figure(everything: Sequence[Series]) -> Figure:
-    figure, panels, legend = _frame(everything, [False, True])
-    stride = 3 if len(everything) == 1 else 8  # longer steps keep several lines apart
-    for index, series in enumerate(everything):
+def throughput_figure(all_series: Sequence[Series]) -> Figure:
+    figure, panels, legend = _frame(all_series, [False, True])
+    stride = 3 if len(all_series) == 1 else 8  # longer steps keep several lines apart
+    for index, series in enumerate(all_series):
         for panel, log in zip(panels, (False, True), strict=True):
             edges = marks_for(series.slots, log=log, stride=stride)
             rates = _rates(series.digests, lambda run: run.reward, edges)
@@ -62,8 +62,8 @@ def throughput_figure(everything: Sequence[Series]) -> Figure:
     for panel in panels:
         panel.set_ylim(0, top)
         panel.set_ylabel("Throughput (reward/slot)")
-    if any(series.has_regret for series in everything):
-        what = "estimated optimum" if any(s.summary.estimated for s in everything) else "optimum"
+    if any(series.has_regret for series in all_series):
+        what = "estimated optimum" if any(s.summary.estimated for s in all_series) else "optimum"
         legend.append((_OPTIMUM, what))
     style.add_legend(figure, legend)
     return figure
@@ -82,12 +82,12 @@ def draw_band(
 
 
 def far_apart(regrets: Sequence[float]) -> bool:
-    """Whether a linear axis would flatten some of them."""
+    """Whether these regrets are so far apart that a linear axis would flatten some."""
     return max(regrets) > _FAR_APART * min((each for each in regrets if each > 0), default=np.inf)
 
 
 def regret_axis(axes: Axes, log: bool, title: str) -> None:
-    """Call it once the curves are drawn."""
+    """Scales and labels the axis of regret, once the curves are drawn."""
     lowest, highest = axes.dataLim.intervaly
     if log := log and highest > 0:
         first_slot = axes.get_xlim()[0]
@@ -113,16 +113,16 @@ def _sampled(runs: Sequence[Digest], curve: Callable[[Digest], Floats], marks: I
 
 
 def _rates(runs: Sequence[Digest], curve: Callable[[Digest], Floats], edges: Integers) -> Floats:
-    """The last is repeated, to close the last step."""
+    """Each run's rate between the edges. The last is repeated, to close the last step."""
     rates = np.diff(_sampled(runs, curve, edges)) / np.diff(edges)
     return np.append(rates, rates[:, -1:], axis=1)
 
 
 def _frame(
-    everything: Sequence[Series], logs: Sequence[bool]
+    all_series: Sequence[Series], logs: Sequence[bool]
 ) -> tuple[Figure, list[Axes], style.Legend]:
     """Panels with linear or logarithmic time, each under its strips of phases."""
-    strips_in, slots = _STRIP_IN * len(everything), max(series.slots for series in everything)
+    strips_in, slots = _STRIP_IN * len(all_series), max(series.slots for series in all_series)
     if style.is_narrow():
         figure = style.new_figure((2.05 + strips_in) * len(logs))
         column = figure.subplots(2 * len(logs), height_ratios=[strips_in, 1.55] * len(logs))
@@ -130,20 +130,20 @@ def _frame(
     else:
         figure = style.new_figure(2.55 + strips_in)
         strips, panels = figure.subplots(2, len(logs), height_ratios=[strips_in, 2.1])
-    room = _room_of_phases(everything)
-    largest = [name for name, _ in room.most_common() if name is not None]
+    widths = _phase_widths(all_series)
+    largest = [name for name, _ in widths.most_common() if name is not None]
     colours = style.phase_colours(
-        [n for n in room if n in largest[: len(style.PHASE_COLOURS)] and n is not None]
+        [n for n in widths if n in largest[: len(style.PHASE_COLOURS)] and n is not None]
     )
-    lengths_ms = {series.slot_ms for series in everything}
+    lengths_ms = {series.slot_ms for series in all_series}
     slot_ms = lengths_ms.pop() if len(lengths_ms) == 1 else None
     for strip, panel, log in zip(strips, panels, logs, strict=True):
         style.time_axis(panel, slots, log=log, slot_ms=slot_ms)
         panel.grid()
-        _draw_strips(strip, everything, colours, time_edges(slots, log), log)
-    legend: style.Legend = [(style.line_style(at), s.label) for at, s in enumerate(everything)]
+        _draw_strips(strip, all_series, colours, time_edges(slots, log), log)
+    legend: style.Legend = [(style.line_style(at), s.label) for at, s in enumerate(all_series)]
     phases = [(Patch(color=colour), name) for name, colour in colours.items()]
-    if len(room) > len(colours):
+    if len(widths) > len(colours):
         phases.append((Patch(color=style.OTHER_COLOUR), "other phases"))
     if phases:
         style.add_legend(figure, phases, above=True)
@@ -151,38 +151,38 @@ def _frame(
 
 
 def _draw_strips(
-    axes: Axes, everything: Sequence[Series], colours: dict[str, str], edges: Floats, log: bool
+    axes: Axes, all_series: Sequence[Series], colours: dict[str, str], edges: Floats, log: bool
 ) -> None:
     rows = []
-    for index, series in enumerate(everything):
+    for index, series in enumerate(all_series):
         pixels = _strip(series.detail.channel_use[log], colours, edges)
         rows += [pixels] * 5 + [np.ones_like(pixels)]  # and a gap, so its middle is at 5/12
-        if len(everything) > 1:
+        if len(all_series) > 1:
             key = axes.plot([-0.1, -0.02], [index + 5 / 12] * 2, **style.line_style(index))[0]
             key.set(clip_on=False, in_layout=False)
     style.fill_with(axes, np.array(rows))
-    axes.set(xlim=(0, 1), ylim=(len(everything), 0), xticks=[], yticks=[], frame_on=False)
-    if len(everything) == 1:
+    axes.set(xlim=(0, 1), ylim=(len(all_series), 0), xticks=[], yticks=[], frame_on=False)
+    if len(all_series) == 1:
         axes.text(-0.015, 5 / 12, "Phase", ha="right", va="center", size=7, in_layout=False)
 
 
-def _strip(where: ChannelUse, colours: dict[str, str], edges: Floats) -> Floats:
+def _strip(use: ChannelUse, colours: dict[str, str], edges: Floats) -> Floats:
     """The colour of each bin. It is white after the end of the run, and while nobody is there."""
     shares, numbers = np.zeros((len(colours) + 1, BINS)), {n: i for i, n in enumerate(colours)}
-    for name, by_bin in where.phases.items():
+    for name, by_bin in use.phases.items():
         shares[numbers.get(name, -1) if name is not None else -1] += by_bin
     shares[(shares > 0).mean(axis=1) < _BRIEF] *= 1e12  # or they would win no bin at all
     winners = np.append(np.where(shares.any(axis=0), shares.argmax(axis=0), -1), -1)
-    own_bins = np.searchsorted(where.edges, (edges[:-1] + edges[1:]) / 2) - 1
+    own_bins = np.searchsorted(use.edges, (edges[:-1] + edges[1:]) / 2) - 1
     palette = to_rgba_array([*colours.values(), style.OTHER_COLOUR, "white"])
     return np.asarray(palette[winners[own_bins]])
 
 
-def _room_of_phases(everything: Sequence[Series]) -> Counter[str | None]:
-    """How much of both axes each takes, in the order they first came."""
-    room = Counter[str | None]()
-    for series in everything:
+def _phase_widths(all_series: Sequence[Series]) -> Counter[str | None]:
+    """How much of the two time axes each phase takes, in the order they first came."""
+    widths = Counter[str | None]()
+    for series in all_series:
         nodes = series.settings.network.nodes
-        for where in series.detail.channel_use.values():
-            room.update({name: by_bin.sum() / nodes for name, by_bin in where.phases.items()})
-    return room
+        for use in series.detail.channel_use.values():
+            widths.update({name: by_bin.sum() / nodes for name, by_bin in use.phases.items()})
+    return widths

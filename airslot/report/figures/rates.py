@@ -17,14 +17,14 @@ from channel_emulator.regime import Floats
 _MOST_BARS = 72
 
 
-def rates_figure(everything: Sequence[Series]) -> Figure:
+def rates_figure(all_series: Sequence[Series]) -> Figure:
     figure = style.new_figure(2.3)
     rates, fairness = figure.subplots(1, 2, width_ratios=[3.5 if style.is_narrow() else 4.5, 1])
-    nodes = max(series.settings.network.nodes for series in everything)
-    width, bars = 0.8 / len(everything), nodes * len(everything) <= _MOST_BARS
+    nodes = max(series.settings.network.nodes for series in all_series)
+    width, bars = 0.8 / len(all_series), nodes * len(all_series) <= _MOST_BARS
     legend: style.Legend = []
-    optima = [_optimal_rates(series) for series in everything]
-    for index, (series, best) in enumerate(zip(everything, optima, strict=True)):
+    optima = [_optimal_rates(series) for series in all_series]
+    for index, (series, best) in enumerate(zip(all_series, optima, strict=True)):
         by_run = np.array([[node.rate or 0.0 for node in run.nodes] for run in series.results])
         places = np.arange(by_run.shape[1]) - 0.4 + width * (index + 0.5)
         look, middle = style.dot_style(index), by_run.mean(axis=0)
@@ -45,7 +45,7 @@ def rates_figure(everything: Sequence[Series]) -> Figure:
     rates.set(xlabel="Node", ylabel="Rate (reward/slot)", xlim=(-0.7, nodes - 0.3), ylim=(0, None))
     style.index_axis(rates.xaxis, nodes, most=8 if style.is_narrow() else 16)
     fairness.set(xlabel="Policy", ylabel="Jain's fairness index (0 to 1)", xticks=[])
-    fairness.set(xlim=(-0.7, len(everything) - 0.3), ylim=(0, 1.03))
+    fairness.set(xlim=(-0.7, len(all_series) - 0.3), ylim=(0, 1.03))
     for panel in (rates, fairness):
         panel.grid(axis="y")
     style.add_legend(figure, legend)
@@ -59,7 +59,7 @@ def _whiskers(axes: Axes, places: Floats, by_run: Floats, colour: str) -> None:
 
 
 def _optimal_rates(series: Series) -> list[float] | None:
-    """Only where one optimum holds for the whole of every run."""
+    """Each node's rate in the optimum, if one optimum holds throughout every run."""
     if series.model is None or len({result.optimal_rate for result in series.results}) > 1:
         return None
     regime, next_change = series.model.regime_at(0)

@@ -33,7 +33,7 @@ PHASE_COLOURS = ("#EEDD88", "#EE8866", "#BBCCEE", "#44AA99", "#332288", "#661100
 # The phases of the bundled policies, in the order of their colours.
 _USUAL_PHASES = ("explore", "signal", "exploit", "play", "listen", "match", "count")
 LINE_COLOURS = len(COLOURS) - 1  # yellow is too faint for a line
-CROWD: Look = {"color": COLOURS[0], "alpha": 0.35, "linewidth": 0.6}  # too many lines to name
+UNNAMED_LINE: Look = {"color": COLOURS[0], "alpha": 0.35, "linewidth": 0.6}  # one of very many
 BAND: Look = {"alpha": 0.18, "linewidth": 0}
 OTHER_COLOUR = "#E8E8E8"
 GUIDE_COLOUR = "#555555"
@@ -139,7 +139,7 @@ def phase_colours(names: Sequence[str]) -> dict[str, str]:
 
 
 def line_style(index: int) -> Look:
-    """Dashes as well as colour, for print in grey."""
+    """The look of line `index`: dashes as well as colour, for print in grey."""
     dashes = _DASHES[index % len(_DASHES)]
     return {"color": colour(index), "linestyle": (0, dashes) if dashes else "-"}
 
@@ -156,7 +156,7 @@ def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
 def add_legend(
     figure: Figure, entries: Sequence[tuple[Artist | Look, str]], above: bool = False
 ) -> None:
-    """The figure grows to hold it, so that the panels keep their size."""
+    """Adds a legend, and makes the figure taller by as much, so the panels keep their size."""
     room = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
     labels = [shortened(label, min(_LONGEST_LABEL, room - 12)) for _, label in entries]
     columns = len(labels)
@@ -194,7 +194,7 @@ def number_axis(axis: Any, *, log: bool = False, whole: bool = False) -> None:
 
 
 def index_axis(axis: Any, count: int, most: int = 16) -> None:
-    """For nodes and channels."""
+    """Puts at most `most` ticks on an axis of node or channel numbers."""
     step = next(step for step in (2**power for power in range(12)) if count <= step * most)
     axis.set_ticks(range(0, count, step))
 
@@ -216,12 +216,12 @@ def fewer_ticks(axes: Axes, *, log: bool) -> None:
     axes.locator_params(axis="x", **fewer)
 
 
-def write_in_cells(axes: Axes, image: AxesImage, text: Callable[[float], str], size: float) -> None:
+def write_in_cells(axes: Axes, image: Any, text: Callable[[float], str], size: float) -> None:
     """Writes each known value of a heat map on its cell, in black or white as its colour needs."""
-    values: Any = image.get_array()
-    for row, column in np.argwhere(~np.ma.getmaskarray(values)):
-        value = float(values[row, column])
-        ink = "black" if float(image.norm(value)) > 0.55 else "white"
+    values = image.get_array().filled(np.nan)
+    for row, column in np.argwhere(np.isfinite(values)):
+        value = values[row, column]
+        ink = "black" if image.norm(value) > 0.55 else "white"
         axes.text(column, row, text(value), ha="center", va="center", size=size, color=ink)
 
 

@@ -45,8 +45,8 @@ def missed_figure(series: Series) -> Figure:
 
 
 def clocks_of(series: Series) -> list[list[ClockRow]]:
-    """By node; only real time has any. Each stretch keeps its extremes, so no spike is hidden."""
-    (record, entry, digest), by_node = series.typical, []
+    """Each node's clock readings, thinned to the extremes of each stretch so no spike is lost."""
+    (record, entry, digest), by_node = series.median_run, []
     step = max(1, digest.summary.slots // _CLOCK_STRETCHES)
     for node in range(series.settings.network.nodes):
         kept: set[ClockRow] = set()
@@ -60,7 +60,7 @@ def clocks_of(series: Series) -> list[list[ClockRow]]:
 def clock_figure(series: Series, clocks: list[list[ClockRow]]) -> Figure:
     figure, (offsets, round_trips) = style.row_of([1, 1], 2.1)
     few = len(clocks) < len(style.COLOURS)
-    looks = [style.line_style(node) if few else style.CROWD for node in range(len(clocks))]
+    looks = [style.line_style(node) if few else style.UNNAMED_LINE for node in range(len(clocks))]
     for rows, look in zip(clocks, looks, strict=True):
         if rows:
             slot, offset_ns, _, round_trip_ns = np.array(rows, dtype=np.float64).T

@@ -10,7 +10,7 @@ from node.playing.trial_plan import TRIAL
 
 
 def trial_of(series: Series) -> Trial | None:
-    """None if it is no trial, or one that ended within its first block."""
+    """The series' trial. None if it is no trial, or one that ended within its first block."""
     try:
         return read_trial(series.records[0]) if series.settings.policy.name == TRIAL else None
     except RunError:

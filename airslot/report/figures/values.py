@@ -32,8 +32,8 @@ class LoggedCurves:
 
 
 def logged_in(series: Series) -> tuple[dict[str, LoggedCurves], int]:
-    """Of the typical run: the first names, and how many there are in all."""
-    record, entry, digest = series.typical
+    """Of the median run: the first names, and how many there are in all."""
+    record, entry, digest = series.median_run
     by_name: dict[str, LoggedCurves] = {}
     slots, names = digest.summary.slots, set()
     for node in range(series.settings.network.nodes):
@@ -73,7 +73,7 @@ def values_figure(series: Series, name: str, logged: LoggedCurves) -> Figure:
             panel.set_title(f"Node {node}")
     for panel in panels:
         style.time_axis(
-            panel, series.typical.digest.summary.slots, log=False, slot_ms=series.slot_ms
+            panel, series.median_run.digest.summary.slots, log=False, slot_ms=series.slot_ms
         )
         if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             panel.set_ylabel("Value (as logged)")
@@ -84,12 +84,12 @@ def values_figure(series: Series, name: str, logged: LoggedCurves) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, lines: dict[str, Floats], crowd: str) -> style.Legend:
+def _draw(axes: Axes, lines: dict[str, Floats], label_for_all: str) -> style.Legend:
     few = len(lines) <= 2 * style.LINE_COLOURS
     legend: dict[str, style.Look] = {}
     for index, (label, points) in enumerate(lines.items()):
-        look = style.line_style(index) if few else style.CROWD
+        look = style.line_style(index) if few else style.UNNAMED_LINE
         marker = "." if np.isfinite(points[:, 1]).sum() < 30 else ""
         axes.plot(*points.T, marker=marker, markersize=4, **{"linewidth": 1.0, **look})
-        legend[label if few else crowd] = look
+        legend[label if few else label_for_all] = look
     return [(key, label) for label, key in legend.items()]

@@ -25,7 +25,7 @@ def written(value: Value) -> str:
 
 
 def interval_of(points: Sequence[PointFigures], metric: Metric) -> Interval | None:
-    """Points share their seeds, so each seed's mean over them is one independent sample."""
+    """A metric's mean and interval. Points share seeds, so each seed's mean is one sample."""
     by_seed: dict[int, list[float]] = {}
     for point in points:
         for seed, sample in point.samples.get(metric.column, {}).items():

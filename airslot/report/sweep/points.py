@@ -58,12 +58,12 @@ class Sweep:
 
     @property
     def keys(self) -> list[str]:
-        """Those in which points differ."""
+        """The keys in which points differ."""
         return [key for key in self.points[0].values if len(values_of(self.points, key)) > 1]
 
 
 def values_of(points: list[PointFigures], key: str) -> list[Value]:
-    """Numbers rise, and anything else keeps the order of the grid."""
+    """A key's distinct values: numbers in rising order, others in the grid's."""
     values = list(dict.fromkeys(point.values[key] for point in points))
     return sorted(values, key=lambda value: (1, value) if isinstance(value, float) else (2, 0))
 
@@ -94,7 +94,7 @@ def read_sweep(folder: Path) -> Sweep:
 
 
 def _rows(path: Path) -> Iterator[dict[str, Any]]:
-    """None of a table that is not there."""
+    """A table's rows by column name. A table that is not there has none."""
     if path.exists() and path.suffix == ".csv":
         csv.field_size_limit(1 << 30)  # a key's value may be a whole table of means
         with path.open(encoding="utf-8-sig", newline="") as file:
