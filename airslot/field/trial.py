@@ -84,7 +84,7 @@ def plan_trial(experiment: Experiment, blocks: int = BLOCKS) -> Experiment:
     return experiment.with_changes({"slots": slots, "policy": plan, "compare": None})
 
 
-def read_trial(record: Record) -> Trial:
+def read_trial(record: Record, run: int = 0) -> Trial:
     """The results of a recorded trial. Of one that was cut short, the whole blocks count."""
     settings = record.experiment.settings
     if settings.policy.name != TRIAL:
@@ -92,7 +92,7 @@ def read_trial(record: Record) -> Trial:
             f"{record.path}: this run is no trial; to play one, give an experiment file"
         )
     plan, groups = validate(TrialPlan, settings.policy.parameters, "policy"), groups_of(settings)
-    order = plan.blocks[: record.slots() // (plan.turn_slots * len(plan.policies))]
+    order = plan.blocks[: record.slots(run) // (plan.turn_slots * len(plan.policies))]
     if not order:
         raise RunError(
             f"{record.path}: the trial ends within its first block, so it compares nothing"
@@ -100,7 +100,7 @@ def read_trial(record: Record) -> Trial:
     by_turn = Sums(
         np.arange(np.size(order) + 1) * plan.turn_slots, member_flags(groups).argmax(axis=1)
     )
-    notes = record.score(watchers=[by_turn.add]).summary.notes
+    notes = record.score(run, [by_turn.add]).summary.notes
     by_group = _by_policy(by_turn.reward, order) / plan.turn_slots
     rates, missed = by_group.sum(axis=0), _by_policy(by_turn.missed, order).sum(axis=0).round()
     policies = [

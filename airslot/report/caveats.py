@@ -41,6 +41,8 @@ def _caveats(series: Series) -> Iterator[str]:
     if not series.included:
         yield "Cut short before any slot was played by every node."
         return
+    if series.repeats:
+        yield f"{counted(series.repeats, 'run')} left out, for repeating another's seed and result."
     if 0 < len(short) < len(series.runs):
         yield f"{counted(len(short), 'run')} cut short and left out of the figures."
     elif short:

@@ -50,6 +50,15 @@ class Series:
     records: list[Record]
     runs: list[ScoredRun] = field(default_factory=list)
     label: str = ""
+    repeats: int = 0  # runs left out, as another record in the pool holds the same
+
+    def add(self, run: ScoredRun) -> None:
+        same_seed = (each for each in self.runs if each.entry.seed == run.entry.seed)
+        earlier = [each.digest.summary for each in same_seed if each.record is not run.record]
+        if run.digest.summary in earlier:
+            self.repeats += 1
+        else:
+            self.runs.append(run)
 
     @property
     def settings(self) -> Settings:
@@ -160,7 +169,7 @@ def load_series(
             if len(record.runs) == 1 and not pool:  # a run of days is then read only once
                 series.detail = RunDetail(record, entry.run)
                 watchers = series.detail.watchers
-            series.runs.append(ScoredRun(record, entry, record.score(entry.run, watchers)))
+            series.add(ScoredRun(record, entry, record.score(entry.run, watchers)))
             on_progress("reading runs", (done := done + 1) / total)
     all_series = list(by_key.values())
     labels = labels_of([series.settings.policy.model_dump() for series in all_series])

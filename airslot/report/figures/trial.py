@@ -10,9 +10,10 @@ from node.playing.trial_plan import TRIAL
 
 
 def trial_of(series: Series) -> Trial | None:
-    """The series' trial. None if it is no trial, or one that ended within its first block."""
+    """That of the median run. None if it is no trial, or one that ended within its first block."""
+    record, entry, _ = series.median_run
     try:
-        return read_trial(series.records[0]) if series.settings.policy.name == TRIAL else None
+        return read_trial(record, entry.run) if series.settings.policy.name == TRIAL else None
     except RunError:
         return None
 

@@ -7,10 +7,12 @@ from contextlib import closing
 import pytest
 
 import airslot
+from airslot.field.trial import plan_trial
 from airslot.record import RecordWriter
 from airslot.record.folders import open_records
 from airslot.report import write_report
 from airslot.report.caveats import caveats
+from airslot.report.figures.trial import trial_of
 from airslot.report.series import load_series
 from tests.support import experiment, two_links
 
@@ -113,3 +115,20 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(airslot.InputError, match=r'needs matplotlib.*pip install "\.\[report\]"'):
         write_report(tmp_path)
+
+
+def test_a_run_that_two_pooled_records_hold_counts_once(tmp_path):
+    for name, seed in (("a", 1), ("b", 2)):
+        airslot.simulate(experiment(two_links(slots=200, seed=seed)), runs=2, out=tmp_path / name)
+    [series] = series_of([tmp_path / "a", tmp_path / "b"], pool=True)
+    assert [result.seed for result in series.results] == [1, 2, 3]
+    assert caveats([series]) == ["1 run left out, for repeating another's seed and result."]
+
+
+def test_a_trial_of_several_runs_shows_the_median_run_that_its_caption_names(tmp_path):
+    setup = experiment(two_links(slots=50, policy={"name": "random"}, compare=[{"name": "aloha"}]))
+    airslot.simulate(plan_trial(setup, 2), runs=6, out=tmp_path)
+    [series] = series_of([tmp_path])
+    assert series.median_run.entry.run != 0
+    shown = [rate for policy in trial_of(series).policies for rate in policy.rates]
+    assert sum(shown) / len(shown) == pytest.approx(series.median_run.digest.summary.rate)
