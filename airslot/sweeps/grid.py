@@ -107,6 +107,8 @@ class Grid:
                 may be a function or a class, and values to try may be a numpy array.
             folder: What paths are relative to.
         """
+        if not isinstance(tables, Mapping):
+            raise InputError(f"{tables!r:.60} will not do; give a dict, or use load_grid")
         if "experiment" not in tables and "network" in tables:
             raise InputError(
                 f"this is an experiment; write a sweep file that names it, as in {_SAMPLE}"
@@ -161,10 +163,11 @@ def _points(
 ) -> Iterator[Point]:
     varied = combinations(written.grid)
     varies_policy = any(key.split(".")[0] == "policy" for key in varied[0])
-    bases = []
-    for source, base in experiments:
-        compared = [] if varies_policy else [p.model_dump() for p in base.settings.compare]
-        bases += [(source, base, own) for own in [{}, *({"policy": p} for p in compared)]]
+    bases = [
+        (source, base, own)
+        for source, base in experiments
+        for own in ([{}] if varies_policy else _each_policy(base))
+    ]
     points = len(bases) * len(varied)
     refuse_above(points, MAX_POINTS, "points")
     refuse_above(points * (written.runs or len(written.seeds or [0])), MAX_RUNS, "runs")
@@ -177,6 +180,16 @@ def _points(
         first = experiment.settings.seed
         seeds = written.seeds or range(first, first + (written.runs or 1))
         yield Point(source, values, experiment, seeds)
+
+
+def _each_policy(base: Experiment) -> list[Changes]:
+    """The changes that play `[policy]`, and each `[[compare]]`."""
+    own, *compared = (
+        table.model_dump() for table in (base.settings.policy, *base.settings.compare)
+    )
+    # If another has its label, only its parameters in the tables' columns tell the two apart.
+    ambiguous = plain_label(own) in map(plain_label, compared)
+    return [{"policy": own} if ambiguous else {}, *({"policy": table} for table in compared)]
 
 
 def _experiment(source: str, folder: Path) -> Experiment:

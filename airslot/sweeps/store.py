@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from airslot.sweeps.result import FinishedRun
@@ -29,8 +29,12 @@ class Store:
         self._db = db
 
     def results(self, key: str) -> dict[int, FinishedRun]:
-        rows = self._db.execute("SELECT seed, json FROM results WHERE key = ?", (key,))
-        return {seed: FinishedRun.from_dict(json.loads(text)) for seed, text in rows}
+        """By seed. A row that is damaged is left out, so its run is played again."""
+        found = {}
+        for seed, text in self._db.execute("SELECT seed, json FROM results WHERE key = ?", (key,)):
+            with suppress(ValueError, TypeError, KeyError, AttributeError):
+                found[seed] = FinishedRun.from_dict(json.loads(text))
+        return found
 
     def add(self, key: str, result: FinishedRun) -> None:
         with self._db:

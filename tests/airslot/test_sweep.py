@@ -179,6 +179,14 @@ def test_an_interrupted_sweep_resumes_and_listens_only_on_loopback(
     assert tables_in(tmp_path / "out") == local[2]
 
 
+def test_a_run_whose_stored_result_is_damaged_is_played_again(local, tmp_path):
+    out = shutil.copytree(local[0], tmp_path / "moved") / "runs/sweep-grid"
+    with closing(sqlite3.connect(out / "sweep.sqlite")) as db, db:
+        db.execute("UPDATE results SET json = substr(json, 1, 40) WHERE seed = 1")
+    assert sweep(load_grid(tmp_path / "moved/grid.toml"), out, workers=1).reused == 8
+    assert tables_in(out) == local[2]
+
+
 def test_finished_runs_are_reused_until_a_file_they_rest_on_changes(local, tmp_path):
     folder = shutil.copytree(local[0], tmp_path / "moved")
     assert sweep(load_grid(folder / "grid.toml"), folder / "runs/sweep-grid").reused == 12

@@ -111,11 +111,15 @@ def _rows(path: Path) -> Iterator[dict[str, Any]]:
 
 def _points(rows: Iterator[dict[str, Any]]) -> dict[int, PointFigures]:
     points: dict[int, PointFigures] = {}
+    first_name: dict[str, str] = {}  # by label
     for row in rows:
         if (point := points.get(int(row["point"]))) is None:
             names = list(row)
             keys = ["experiment", *names[names.index(POLICY) + 1 : names.index("seed")]]
-            values = {POLICY: row.get("label") or row[POLICY]}
+            label = row.get("label") or row[POLICY]
+            if first_name.setdefault(label, row[POLICY]) != row[POLICY]:  # two policies share it
+                label += f" ({row[POLICY]})"
+            values = {POLICY: label}
             values |= {key: row[key] for key in keys if key != "policy.label"}
             point = points[int(row["point"])] = PointFigures(values)
         if row["slots"] is None:

@@ -49,3 +49,19 @@ def test_a_folder_of_version_1_opens_and_a_damaged_one_is_explained(tmp_path):
     (folder / "runs.csv").write_text("point,policy\n0,random\n")
     with pytest.raises(airslot.InputError, match="run `airslot sweep` again"):
         airslot.write_report(folder)
+
+
+def test_variants_of_one_policy_are_not_averaged_together(tmp_path):
+    rare = {"name": "aloha", "send_probability": 0.02}
+    setup = experiment(two_links(slots=100, policy=rare, compare=[{"name": "aloha"}]))
+    points = swept(tmp_path, setup, {})
+    read = read_sweep(tmp_path).points
+    assert [point.values["policy.send_probability"] for point in read] == [0.02, None]
+    line = sweep_figures(tmp_path, "double")["against-policy.send_probability"].axes[0].lines[0]
+    assert line.get_ydata() == pytest.approx([points[0].summary["regret_mean"]])
+
+
+def test_two_policies_with_one_label_are_told_apart(tmp_path):
+    swept(tmp_path, SETUP, {"policy": [{"name": n, "label": "Ours"} for n in ("aloha", "random")]})
+    read = read_sweep(tmp_path).points
+    assert [point.values["policy"] for point in read] == ["Ours", "Ours (random)"]
