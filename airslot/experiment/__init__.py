@@ -72,7 +72,8 @@ class Experiment:
             *parents, last = key.split(".")
             table = tables
             for parent in parents:
-                table = table.setdefault(parent, {})
+                # Removing a key must not add its table: an empty [radio] is not the same as none.
+                table = table.get(parent, {}) if value is None else table.setdefault(parent, {})
                 if not isinstance(table, dict):
                     raise InputError(f"{key}: {parent} is not a table; set {parent} as a whole")
             if value is None:
@@ -182,6 +183,14 @@ def load_experiment(path: Path | str) -> Experiment:
             raise InputError("this is a sweep file; give it to `airslot sweep`")
         settings = validate(Settings, tables)
     return Experiment(settings, path.absolute().parent, str(path), text)
+
+
+def refuse_other_types(experiment: object) -> None:
+    if not isinstance(experiment, Experiment):
+        raise InputError(
+            f"experiment: {experiment!r:.60} will not do; give what load_experiment, load_example "
+            "or Experiment.from_dict returns"
+        )
 
 
 def as_written(value: Any, objects: Objects, key: str = "") -> Any:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from airslot.experiment import FILE_KEYS, Experiment
+from airslot.experiment import FILE_KEYS, Experiment, refuse_other_types
 from airslot.experiment.policy_code import Files, code_of, is_package_entry
 from airslot.experiment.policy_objects import pickled
 from airslot.policies.references import REFERENCES
@@ -35,6 +35,7 @@ def pinned(experiment: Experiment, *, load_policies: bool = True) -> Experiment:
     Only its policies know which of their parameters name files. Without `load_policies` none of
     their code runs, and such files are kept if it already holds them, but not looked for.
     """
+    refuse_other_types(experiment)
     if experiment.files_are == "pinned":
         return experiment
     folder, tables = experiment.folder, experiment.to_dict()

@@ -16,6 +16,7 @@ from airslot.record.layout import journal_folder, record_path
 from airslot.record.reader import Record
 from airslot.record.writer import RecordWriter
 from airslot.scoring.truth import true_model
+from airslot.system.files import writing_to
 from channel_emulator.server import ROLE as EMULATOR_ROLE
 from hw.messages import MIXER_ROLE
 from node.errors import InputError
@@ -52,7 +53,8 @@ def merge(
     experiment, unconfirmed = with_played_files(experiment, claims, sources)
     if any(header.version > 1 for header in headers):  # earlier ones played what is now refused
         true_model(experiment, backend, experiment.settings.seed)
-    out.mkdir(parents=True, exist_ok=True)
+    with writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
     # Built aside, so that a merge which fails leaves no half record in the way of the next.
     with tempfile.TemporaryDirectory(prefix=".merging-", dir=out) as aside:
         draft = Path(aside)

@@ -20,6 +20,7 @@ from airslot.experiment.relocation import relocated
 from airslot.field.bundle import EXPERIMENT, KEYS, MANIFEST, OUT, PACK_VERSION, role_file
 from airslot.field.placement import Placement
 from airslot.scoring.truth import true_model
+from airslot.system.files import writing_to
 from node.contract.keys import new_certificates, public_path, secret_path
 from node.errors import InputError
 
@@ -49,10 +50,11 @@ def pack(experiment: Experiment, backend: str, placement: Placement, out: Path) 
         "hosts": hosts,
     }
     shared[MANIFEST] = json.dumps(manifest, indent=1).encode()
+    with writing_to(out):
+        (out / "bundles").mkdir(mode=0o700, parents=True)
     for path, content in shared.items():
         (out / path).parent.mkdir(parents=True, exist_ok=True)
         (out / path).write_bytes(content)
-    (out / "bundles").mkdir(mode=0o700)
     for address, arguments in hosts.items():
         files = dict(shared)
         for role, (public, secret) in certificates.items():

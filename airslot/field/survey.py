@@ -108,9 +108,9 @@ def _plan(experiment: Experiment, rounds: int, visit_slots: int, twin: bool) -> 
         "compare": None,
         "group": None,
         "network.nodes_known": True,
+        "radio.survey": None,  # it may name the very file that this survey is to write
+        "radio.capture": None,
     }
-    if settings.radio is not None:  # its files may not exist yet, and captures are the run's
-        changes |= {"radio.survey": None, "radio.capture": None}
     return experiment.with_changes(changes)
 
 

@@ -10,11 +10,13 @@ Folders = Path | str | Iterable[Path | str]
 
 
 def listed(folders: Folders) -> list[Path | str]:
-    return [folders] if isinstance(folders, Path | str) else list(folders)
+    return (
+        [folders] if isinstance(folders, str) or not isinstance(folders, Iterable) else [*folders]
+    )
 
 
 def holds_sweep(folder: Path | str) -> bool:
-    return Path(folder, "sweep.sqlite").exists()
+    return isinstance(folder, str | Path) and Path(folder, "sweep.sqlite").exists()
 
 
 def open_records(folders: Folders) -> tuple[list[Record], Path]:

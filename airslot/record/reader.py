@@ -7,6 +7,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -274,6 +275,8 @@ def open_record(path: Path | str) -> Record:
     Args:
         path: A run's folder, or the record.sqlite in it.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"{path!r:.60} is no folder; give the one that was given as `out`")
     file = record_path(Path(path)) if Path(path).is_dir() else Path(path)
     if not file.is_file() or file.suffix == ".toml":
         raise InputError(f"there is no run record at {path}; give a folder that --out wrote")

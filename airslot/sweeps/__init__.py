@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 
 from airslot.experiment.toml_text import naming_file
@@ -53,10 +54,12 @@ def sweep(
         format: Of the tables: `csv` or `parquet`.
         on_progress: Is told what is being done, and the share of it that is finished.
     """
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid: {grid!r:.60} will not do; use load_grid or Grid.from_dict")
     if workers is not None and scheduler is not None:
         raise InputError("--workers: a --scheduler has workers of its own; drop one of the two")
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: {workers} will not do; ask for at least 1")
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"--workers: {workers!r} will not do; ask for a whole number from 1")
     check_format(format)
     play = _executor(scheduler, workers)
     show = on_progress or (lambda *_: None)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from airslot.experiment import Experiment
 from airslot.system.extras import require
 from airslot.training.episodes import Episodes
+from node.errors import InputError
 from node.loading.observation import HISTORY
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ def gym_env(
         out: A folder in which to record each episode as a run, for `env.summary()` and reports.
         keep: Without `out`, record them in a temporary folder.
     """
+    if node is None:
+        raise InputError("node: None will not do; give its number, or use parallel_env")
     require("gymnasium")
     from airslot.training.gym import GymEnv
 

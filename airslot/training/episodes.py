@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from airslot.backends.emulator import EMULATOR, medium_for
-from airslot.experiment import Experiment
+from airslot.experiment import Experiment, refuse_other_types
 from airslot.experiment.identity import pinned
 from airslot.policies.starting import config_for, start_schedules
 from airslot.record import RecordWriter, open_record
@@ -155,6 +155,7 @@ class Episodes:
 
 
 def _with_agents(experiment: Experiment, node: int | None, table: dict[str, Any]) -> Experiment:
+    refuse_other_types(experiment)
     settings = experiment.settings
     if settings.policy.name == TRIAL:
         raise InputError("policy.name: a trial takes turns; give the experiment it was made from")
@@ -171,6 +172,7 @@ def _with_agents(experiment: Experiment, node: int | None, table: dict[str, Any]
     own |= {"nodes": [int(node)], "name": "agent", "policy": table}
     groups = [group for group in [*groups, own] if group["nodes"]]
     changes: dict[str, Any] = {"group": groups, "compare": None}
-    if sum(len(group["nodes"]) for group in groups if "policy" in group) == settings.network.nodes:
+    with_policy = sum(len(group["nodes"]) for group in groups if group.get("policy"))
+    if with_policy == settings.network.nodes:
         changes["policy"] = table  # nobody plays it, and it may name the model yet to be trained
     return experiment.with_changes(changes)

@@ -45,6 +45,7 @@ def test_a_policy_that_prints_as_it_loads_stays_out_of_the_json(airslot_cli, tmp
         ("run e.toml --backend simulate", "use `airslot simulate`"),
         ("report e.toml", "give a folder that --out wrote"),
         ("check grid.toml", "give it to `airslot sweep`"),
+        ("pack e.toml --host a=beacon,emulator,node-0,node-1 --out e.toml/x", "another --out"),
         ("check single.toml", "write [[compare]]"),
     ],
 )

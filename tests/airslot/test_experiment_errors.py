@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import airslot
 from airslot import Experiment, InputError, load_experiment, simulate
 from airslot.field.trial import plan_trial
 from tests.support import TWO_LINKS, two_links, write_experiment
@@ -119,3 +120,29 @@ def test_any_value_for_any_key_runs_or_is_refused(key, value):
     except InputError as refusal:
         outcome = [str(refusal)]
     assert len(outcome) == 1
+
+
+@pytest.mark.parametrize("key", ["radio.survey", "clock.lease_s"])
+def test_removing_a_key_does_not_add_its_table(key):
+    before = Experiment.from_dict(two_links())
+    assert before.with_changes({key: None}).settings == before.settings
+
+
+@pytest.mark.parametrize(
+    ("call", "fix"),
+    [
+        (lambda _: simulate("e.toml"), "load_experiment"),
+        (lambda _: airslot.run(two_links()), "Experiment.from_dict"),
+        (lambda _: airslot.gym_env("e.toml"), "load_experiment"),
+        (lambda _: airslot.parallel_env("e.toml"), "load_experiment"),
+        (lambda setup: airslot.gym_env(setup, None), "use parallel_env"),
+        (lambda _: airslot.sweep("grid.toml", "out"), "load_grid"),
+        (lambda _: airslot.Grid.from_dict("grid.toml"), "load_grid"),
+        (lambda setup: airslot.export(simulate(setup)), "given as `out`"),
+        (lambda setup: airslot.write_report([simulate(setup)]), "given as `out`"),
+        (lambda setup: airslot.open_record(simulate(setup).record), "given as `out`"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_answered_with_the_fix(call, fix):
+    with pytest.raises(InputError, match=fix):
+        call(Experiment.from_dict(two_links(slots=10)))

@@ -192,3 +192,12 @@ def test_the_command_exits_2_for_a_model_of_the_wrong_shape(tmp_path, airslot_cl
     write_experiment(tmp_path / "e.toml", two_links(policy={"name": "onnx", "model": "a.onnx"}))
     done = airslot_cli("run", "e.toml")
     assert (done.returncode, "the observation here is [1, 40]" in done.stderr) == (2, True)
+
+
+def test_a_group_whose_policy_is_none_plays_the_experiments_policy():
+    setting = experiment(two_links(slots=5, group=[{"nodes": [1], "policy": None}]))
+    env = airslot.gym_env(setting, 0, keep=True)
+    env.reset()
+    for _ in range(5):
+        env.step(0)
+    assert env.summary().runs[0].nodes[1].policy == "magesh-veeravalli"
