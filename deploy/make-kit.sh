@@ -2,7 +2,10 @@
 # Makes a folder that holds this checkout of airslot and all it imports, for a host that has Python
 # but no package index, pip or root. Copy the folder anywhere there, and run KIT_DIR/airslot.
 #
-#   deploy/make-kit.sh KIT_DIR HOST_PYTHON [PROCESSOR]      such as: kit 3.10 x86_64
+#   deploy/make-kit.sh KIT_DIR HOST_PYTHON [PROCESSOR [PACKAGE...]]
+#
+# PROCESSOR is x86_64 unless given. Each PACKAGE is a further library that your policy imports, as
+# in: deploy/make-kit.sh kit 3.10 x86_64 onnxruntime
 set -eu
 
 fail() {
@@ -10,13 +13,14 @@ fail() {
     exit 2
 }
 
-case "$#:${1:-}:${2:-}" in
-[23]:[!-]*:3.[1-9][0-9]) ;;
-*) fail "usage: deploy/make-kit.sh KIT_DIR HOST_PYTHON [PROCESSOR], with 3.10 or later" ;;
+case "${1:-}:${2:-}" in
+[!-:]*:3.[1-9][0-9]) ;;
+*) fail "usage: deploy/make-kit.sh KIT_DIR HOST_PYTHON [PROCESSOR [PACKAGE...]], with 3.10 or later" ;;
 esac
 kit=$1
 version=$2
 processor=${3:-x86_64}
+shift $(($# < 3 ? $# : 3))
 [ -z "$(ls -A "$kit" 2>/dev/null)" ] || fail "$kit is in use; name a new folder"
 pip="${PYTHON:-python3} -m pip --quiet --disable-pip-version-check"
 
@@ -30,7 +34,7 @@ numpy=numpy
 $pip install --target "$kit/packages" --no-compile --no-warn-conflicts \
     --only-binary :all: --python-version "$version" \
     --platform "manylinux2014_$processor" --platform "manylinux_2_28_$processor" \
-    "$(echo "$wheels"/airslot-*.whl)[capture]" "$numpy" tomli
+    "$(echo "$wheels"/airslot-*.whl)[capture]" "$numpy" tomli "$@"
 
 cat >"$kit/airslot" <<END
 #!/bin/sh
