@@ -1,5 +1,7 @@
 #!/bin/sh
 # Installs those of the named Debian or Ubuntu packages that are missing.
+#
+#   deploy/install-packages.sh PACKAGE...
 set -eu
 
 if ! command -v apt-get >/dev/null; then

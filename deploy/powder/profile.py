@@ -99,7 +99,7 @@ def main():
     request = context.makeRequestRSpec()
     request.requestSpectrum(low_mhz, high_mhz, 0)
     lan = request.LAN("airslot-lan")
-    # Little crosses it, and a NUC has no port to spare.
+    # The LAN carries little traffic, and a B210's PC has no spare port for it.
     lan.link_multiplexing = lan.vlan_tagging = lan.best_effort = True
     for index, radio in enumerate(radios):
         host = add_host(request, radio, chosen.server_type)
@@ -128,12 +128,12 @@ def define_parameters(context):
 
 
 def problems(radios, low_mhz, high_mhz):
-    """Yields each as a message, and the parameters that it is about."""
+    """Yields each problem's message, and the parameters that it is about."""
     if len(radios) < 2:
         names = [parameter_of(radio) for radio in B210S + X310S]
         yield "Choose at least two radios: a node and the gateway.", names
     band = ["low_mhz", "high_mhz"]
-    # An odd number of channels lies off centre, by half of one.
+    # One more channel's width, as an odd number of channels lies half a channel off centre.
     width_mhz = CHANNEL_MHZ * (channels_for(radios) + 1)
     if not LOWEST_MHZ <= low_mhz < high_mhz <= HIGHEST_MHZ:
         limits = LOWEST_MHZ, HIGHEST_MHZ
@@ -188,7 +188,7 @@ def experiment(radios, low_mhz, high_mhz):
 
 
 def channels_for(radios):
-    """Four fit the default sample rate, and hold seven nodes in pairs."""
+    """At most four: they fit the default sample rate, and hold the seven nodes in pairs."""
     return max(2, min(4, len(radios) - 1))
 
 

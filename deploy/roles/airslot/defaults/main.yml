@@ -19,4 +19,4 @@ ansible_pipelining: true
 # Without keep-alives, a dropped network would leave SSH waiting for hours.
 ansible_ssh_args: >-
   -o ControlMaster=auto -o ControlPersist=60s -o ServerAliveInterval=2 -o ServerAliveCountMax=4
-  {{ '-o ProxyJump=' ~ airslot_jumps | quote if airslot_jump_host else '' }}
+  {{ '-o ProxyJump=' ~ airslot_proxy_jump | quote if airslot_jump_host else '' }}

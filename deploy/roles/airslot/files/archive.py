@@ -1,4 +1,8 @@
-"""archive.py CHECKOUT TAR WHEELS: archives what hosts need as source-DIGEST/; prints DIGEST."""
+"""archive.py CHECKOUT TAR WHEELS: writes to TAR the files that a host needs to install airslot.
+
+WHEELS is a folder of wheels to add, or empty. The files go under source-DIGEST/, where DIGEST is a
+hash of them all. It is printed, so that a host can tell whether it has this source already.
+"""
 
 import hashlib
 import sys

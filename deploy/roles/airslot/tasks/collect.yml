@@ -3,11 +3,11 @@
     airslot_out: >-
       {{ airslot_out | default(out | mandatory('give -e out=DIR, the folder that run.yml made'))
          | string | expanduser | realpath }}
-    airslot_watches: 0
-    airslot_watching_since: "{{ now(fmt='%s') }}"
+    airslot_watch_count: 0
+    airslot_watch_start_s: "{{ now(fmt='%s') }}"
 
 - name: End the run now
-  ansible.builtin.command: "{{ airslot_roles_command }} interrupt {{ airslot_pack.folder }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} interrupt {{ airslot_manifest.folder }}"
   when: stop | default(false) | bool and 'beacon' in airslot_roles
   ignore_unreachable: true
 
@@ -19,14 +19,14 @@
   ignore_errors: true
 
 - name: Stop the roles
-  ansible.builtin.command: "{{ airslot_roles_command }} finish {{ airslot_pack.folder }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} finish {{ airslot_manifest.folder }}"
   register: airslot_finish
   ignore_unreachable: true
   ignore_errors: true
 
 - name: Fetch the journals and logs
   ansible.builtin.fetch:
-    src: /var/lib/airslot/runs/{{ airslot_pack.folder }}/results.tar.gz
+    src: /var/lib/airslot/runs/{{ airslot_manifest.folder }}/results.tar.gz
     dest: "{{ airslot_out }}/hosts/{{ inventory_hostname }}/"
     flat: true
   register: airslot_fetch
@@ -74,19 +74,19 @@
 
     - name: Merge the journals
       ansible.builtin.command:
-        argv: "{{ airslot_here + fixed + sources + (['--partial'] if lacking else []) }}"
+        argv: "{{ airslot_local_command + arguments + sources + partial_flag }}"
         creates: "{{ airslot_out }}/record.sqlite"
       vars:
-        fixed:
+        arguments:
           - merge
           - "{{ airslot_out }}/experiment/experiment.toml"
           - --out={{ airslot_out }}
-          - --backend={{ airslot_pack.backend }}
+          - --backend={{ airslot_manifest.backend }}
         sources: "{{ ([airslot_out ~ '/hosts/'] | product(fetched, ['/out'])) | map('join') | list }}"
-        lacking: "{{ partial | default(false) | bool }}"
+        partial_flag: "{{ ['--partial'] if partial | default(false) | bool else [] }}"
       register: airslot_merge
 
-    - name: The result
+    - name: Show the result
       ansible.builtin.debug:
         msg: "{{ airslot_merge.stdout_lines + airslot_merge.stderr_lines | default([]) }}"
 

@@ -6,13 +6,13 @@
 
 - name: Name this host and its roles
   ansible.builtin.set_fact:
-    airslot_host: "{{ airslot_address }}={{ airslot_roles | join(',') }}"
+    airslot_placement: "{{ airslot_address }}={{ airslot_roles | join(',') }}"
 
 - name: Choose the record's folder
   ansible.builtin.set_fact:
-    airslot_out: "{{ out | default(fresh) | string | expanduser | realpath }}"
+    airslot_out: "{{ out | default(default_out) | string | expanduser | realpath }}"
   vars:
-    fresh: runs/{{ experiment | basename | splitext | first }}-{{ now(fmt='%Y%m%d-%H%M%S') }}
+    default_out: runs/{{ experiment | basename | splitext | first }}-{{ now(fmt='%Y%m%d-%H%M%S') }}
   run_once: true
 
 - name: Check that airslot is installed, and idle
@@ -24,16 +24,16 @@
 
 - name: Pack a bundle for each host
   ansible.builtin.command:
-    argv: "{{ airslot_here + fixed + placement + trial + survey + visits }}"
+    argv: "{{ airslot_local_command + arguments + placement + trial + survey + visits }}"
   vars:
-    fixed:
+    arguments:
       - pack
       - "{{ experiment | expanduser | realpath }}"
       - --out={{ airslot_out }}
       - --backend={{ backend | default('emulator') }}
       - --port={{ airslot_port }}
     placement: >-
-      {{ ansible_play_hosts | map('extract', hostvars, 'airslot_host')
+      {{ ansible_play_hosts | map('extract', hostvars, 'airslot_placement')
          | map('regex_replace', '^', '--host=') | list }}
     trial: "{{ ['--blocks=' ~ blocks] if blocks is defined else [] }}"
     survey: "{{ ['--rounds=' ~ rounds] if rounds is defined else [] }}"
@@ -56,4 +56,4 @@
       run_once: true
 
 - name: Start the roles. If cut off from here on, run collect.yml with -e out={{ airslot_out }}
-  ansible.builtin.command: "{{ airslot_roles_command }} start {{ airslot_pack.folder }}"
+  ansible.builtin.command: "{{ airslot_roles_command }} start {{ airslot_manifest.folder }}"
