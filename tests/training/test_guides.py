@@ -30,5 +30,6 @@ def test_the_notebook_gives_the_same_when_its_cells_are_run_again(tmp_path):
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [[output.get("data", output) for output in cell.outputs] for cell in notebook.cells]
     assert shown[: len(cells)] == shown[len(cells) :]
+    assert shown[-1] == shown[-2], "the policy earns what the agent did in the environment"
     assert any("image/png" in output for output in chain(*shown))
     assert list(tmp_path.iterdir()) == []
