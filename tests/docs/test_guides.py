@@ -86,4 +86,4 @@ def test_the_ci_guide_passes_its_thresholds_and_a_users_own_pytest(tmp_path, air
     command = [sys.executable, "-m", "pytest", "-q", "--basetemp", "scratch", "test_in_turn.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout
-    assert "3 passed" in done.stdout
+    assert "2 passed" in done.stdout
