@@ -1,10 +1,10 @@
 """Nodes earn from slot 0, and agree on the best assignment once talking is cheap enough.
 
 A node plays its `learner`, which needs nobody else. Nodes come to a `meeting` by the clock
-(`assembly`), or when one that envies another channel `calls`. They keep to its `agenda`, as chair
-or followers (`roles`), and report their rates by pulses (`link`) or in a `room`. The chair fits
-those (`rates`), looks for better assignments (`search`), and orders the moves and trials that
-should pay (`planner`). Every dwell passes the `station`.
+(`assembly`), or when one that envies another channel `calls`. They keep to its `agenda`: one of the
+`surveys`, and then rounds. Each `exchange` of messages is by `pulses` (see `coding`) or in a
+`room`. The chair fits the reports (`rates`), looks for better assignments (`search`), and orders
+the moves and trials that should pay (`planner`). Every dwell passes the `station`.
 """
 
 from typing import Annotated
@@ -15,9 +15,8 @@ from node.policies._common import Slots, check_room
 from node.policies.negotiate.assembly import assemble
 from node.policies.negotiate.calls import Called, Calls
 from node.policies.negotiate.learner import Learner
-from node.policies.negotiate.meeting import Meeting
+from node.policies.negotiate.meeting import answer_call
 from node.policies.negotiate.rewards import Sample
-from node.policies.negotiate.roles import attend
 from node.policies.negotiate.station import Station
 from node.policy import Node, Phase, Plan, needs
 
@@ -50,19 +49,19 @@ def negotiate(
     solve_slots = solve_slots or 12 + node.nodes * node.channels * node.max_sharing // 8
     station = Station(node, Learner(node, tolerance, watch_slots, scan_interval_slots))
     calls, call = Calls(station, scan_interval_slots), None
-    yield from _open(station)
+    yield from _first_tours(station)
     while True:
         try:
             if call:
-                yield from attend(Meeting(station, calls, call, solve_slots))
+                yield from answer_call(calls, call, solve_slots)
             else:
-                yield from assemble(station, calls, solve_slots)
+                yield from assemble(calls, solve_slots)
             yield from calls.wait(_FOREVER)
         except Called as called:
             call = called.call
 
 
-def _open(station: Station) -> Phase[None]:
+def _first_tours(station: Station) -> Phase[None]:
     """Try every channel, in step with the nodes that start now too, so as not to collide.
 
     The more rivals a channel has, the longer this lasts, as later tries will then be collisions.

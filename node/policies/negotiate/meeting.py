@@ -1,109 +1,107 @@
-"""The steps that every node takes in a meeting, whether it chairs or follows."""
+"""One node's part in a meeting, as its chair or as a follower."""
 
-from itertools import combinations
-from math import log, sqrt
-from typing import NamedTuple
+from functools import partial
 
-from node.policies.negotiate.agenda import DISPERSIONS, GAIN_STEP, Agenda, Assembly, Round
+from node.policies.negotiate.agenda import GAIN_STEP, Agenda, Order, Round
 from node.policies.negotiate.calls import Call, Calls
+from node.policies.negotiate.coding import Fields
+from node.policies.negotiate.exchange import ByPulses
+from node.policies.negotiate.planner import Decision, Planner
 from node.policies.negotiate.rewards import Sample
-from node.policies.negotiate.station import Station, survey_channels
+from node.policies.negotiate.surveys import CalledSurvey
 from node.policy import Dwell, Phase
 
 
-class Report(NamedTuple):
-    home: int
-    dispersion: float
-    means: list[float]  # by step of the survey; after a call, at home what it has been earning
-
-
-class Order(NamedTuple):
-    home: int
-    chair_home: int
-    trial_channel: int
-    trial_length: int  # one of the round's `trial_slots`
+def answer_call(calls: Calls, call: Call, solve_slots: int) -> Phase[None]:
+    """Attend a meeting that this node or another has called. It is all by pulses."""
+    survey = CalledSurvey(calls.station, call.pulse_slots)
+    agenda = Agenda(calls, call, solve_slots, survey, ByPulses, ByPulses)
+    if next_pulse_slots := (yield from Meeting(agenda).attend()):
+        calls.note_failure(next_pulse_slots)
 
 
 class Meeting:
-    def __init__(
-        self,
-        station: Station,
-        calls: Calls,
-        call: Call,
-        solve_slots: int,
-        assembly: Assembly | None = None,
-    ) -> None:
-        self.station, self.calls, self.call = station, calls, call
-        self.agenda = Agenda(station.node, calls, call, station.slot, solve_slots, assembly)
+    def __init__(self, agenda: Agenda) -> None:
+        self._agenda, self._calls, self._station = agenda, agenda.calls, agenda.calls.station
+        self._node, self._pulse_slots = self._station.node, agenda.call.pulse_slots
 
-    def wait(self, until: int, *, hurry: bool) -> Phase[None]:
-        """Until the first orders are out, nodes keep still and do not listen for calls."""
-        yield from self.station.earn(until, still=True) if hurry else self.calls.wait(until)
+    def attend(self) -> Phase[int | None]:
+        """It lasts until a new call raises `Called`, or the chair loses touch with its nodes.
 
-    def give_up(self, next_tempo: int) -> Phase[None]:
-        """Nothing was agreed. All leave in the same slot, so that they can soon meet again."""
-        if not self.agenda.room:
-            self.calls.note_failure(next_tempo)
-        if self.station.learner.agreed:  # it may have heard a false call, and surveyed alone
-            self.station.learner.forget_survey()
-        yield from self.station.earn(next(self.agenda.rounds()).trial_start)
+        If nothing is agreed, it returns the length in slots that the next meeting's pulses need.
+        """
+        role = self._chair if self._node.id == self._agenda.call.chair else self._follow
+        report = yield from self._agenda.survey.measure()
+        if next_pulse_slots := (yield from role(report)):
+            if self._station.learner.agreed:  # it may have heard a false call, and surveyed alone
+                self._station.learner.forget_survey()
+            # All leave in the same slot, so that they can soon meet again.
+            yield from self._station.earn(next(self._agenda.rounds()).orders.end)
+        return next_pulse_slots
 
-    def survey(self) -> Phase[list[int] | None]:
-        """Returns the fields of the node's report, unless that would mislead the chair."""
-        agenda, learner, channels = self.agenda, self.station.learner, self.station.node.channels
-        visits = yield from self.station.survey(agenda.tours)
-        if any(result.measured <= result.missed for _, result in visits):
-            return None
-        samples = [(c, Sample(each.measured, each.total, each.zeros)) for c, each in visits]
-        first_tour = dict(samples[:channels])
-        learner.take_survey([first_tour[channel] for channel in range(channels)])
-        if not agenda.thorough and self._partners_matter([sample for _, sample in samples]):
-            return None
-        means = [s.clear_mean(learner.dispersion) or learner.doubted.get(c, 0) for c, s in samples]
-        if not (all(means) or agenda.last):  # a channel that has never worked may be in an outage
-            return None
-        at_home = list(first_tour).index(learner.home)
-        if not agenda.room:  # the caller waited for calm, so homes are better known than the rest
-            means[at_home] = learner.clear_rate
-        elif not agenda.thorough:
-            means[at_home] = learner.pooled_rate(first_tour[learner.home].slots, means[at_home])
-        dispersion = min(DISPERSIONS, key=lambda each: abs(log(each / learner.dispersion)))
-        levels = agenda.report_sizes[2:]
-        fields = [min(int(mean * n), n - 1) for mean, n in zip(means, levels, strict=False)]
-        return [learner.home, DISPERSIONS.index(dispersion), *fields]
+    def _follow(self, report: Fields | None) -> Phase[int | None]:
+        agenda, chair_home = self._agenda, self._agenda.call.channel
+        if report:
+            yield from agenda.reports.send_report(report, chair_home)
+            for round_ in agenda.rounds():
+                if fields := (yield from round_.orders.hear_order(chair_home)):
+                    yield from self._calls.wait(round_.orders.end, still=round_.orders.opening)
+                    order = Order(*fields)
+                    chair_home, gain = order.chair_home, (yield from self._obey(order, round_))
+                    if order.trial_length:
+                        yield from round_.gains.send_report(gain, chair_home)
+                elif round_.orders.opening:  # every node that was heard gets a first order
+                    break
+        return self._pulse_slots + 1
 
-    def _partners_matter(self, samples: list[Sample]) -> bool:
-        """Whether two visits to a channel, among as many sharers, earned clearly unlike."""
-        node, tours = self.station.node, self.agenda.tours
-        steps = survey_channels(node.nodes, node.channels, len(tours))
-        seats = [(step[node.id], step.count(step[node.id])) for step in steps]
-        margin = 0.12 + sqrt(self.station.learner.dispersion / tours[-1])
-        return any(
-            seats[a] == seats[b] and abs(samples[a].mean - samples[b].mean) > margin
-            for a, b in combinations(range(len(steps)), 2)
-        )
+    def _chair(self, report: Fields | None) -> Phase[int | None]:
+        agenda, calls, nodes = self._agenda, self._calls, self._node.nodes
+        if not report or not (heard := (yield from agenda.reports.hear_reports(range(nodes)))):
+            return 2 * self._pulse_slots
+        heard = {self._node.id: report} | heard
+        # The unheard may be absent or deaf. One louder call tells, before it goes on without them.
+        if nodes - len(heard) > nodes // 8 and not calls.retrying:
+            return self._pulse_slots + 1
+        planner = Planner(agenda, {node: agenda.survey.read(each) for node, each in heard.items()})
+        for round_ in agenda.rounds():
+            yield from calls.wait(round_.start, still=round_.orders.opening)
+            decide = partial(planner.decide, round_)
+            decision = yield from self._station.solve(agenda.solve_slots, decide)
+            if decision.orders:
+                planner.learn(round_, decision, (yield from self._carry_out(decision, round_)))
+                if planner.out_of_touch:
+                    break
+        calls.call_again(self._pulse_slots + 1)
+        return None
 
-    def read_report(self, fields: list[int]) -> Report:
-        means = [(field + 0.5) / self.agenda.report_sizes[-1] for field in fields[2:]]
-        return Report(fields[0], DISPERSIONS[fields[1]], means)
+    def _carry_out(self, decision: Decision, round_: Round) -> Phase[dict[int, float]]:
+        """Send the orders, and obey its own. Returns what each node gained by the trial."""
+        me, orders, gains = self._node.id, decision.orders, {}
+        yield from round_.orders.send_orders(orders, decision.listeners)
+        yield from self._calls.wait(round_.orders.end, still=round_.orders.opening)
+        if me in orders and (own := (yield from self._obey(orders[me], round_))):
+            gains[me] = own
+        if decision.tried:
+            gains |= yield from round_.gains.hear_reports(decision.tried)
+        return {node: field * GAIN_STEP - 1 for node, (field,) in gains.items()}
 
-    def obey(self, order: Order, round_: Round) -> Phase[int | None]:
-        """Move, and play the trial. Returns the field that says what the node gained by it."""
-        station, calls, learner, tried = self.station, self.calls, self.station.learner, Sample()
-        calls.quiet_until = next(each.start for each in self.agenda.rounds() if each.polite)
-        learner.move(order.home, station.slot, loyal=self.agenda.thorough)
+    def _obey(self, order: Order, round_: Round) -> Phase[Fields | None]:
+        """Move, and play the trial. Returns the report of what the node gained by it, if any."""
+        station, calls, learner, tried = self._station, self._calls, self._station.learner, Sample()
+        calls.quiet_until = next(r.start for r in self._agenda.rounds() if r.gains.avoids_calls)
+        learner.move(order.home, station.slot, keep_home=self._agenda.survey.varies_partners)
         if not (slots := round_.trial_slots[order.trial_length]):
             return None
-        left = slots
-        while left and station.slot < round_.trial_end:  # it goes home for call windows
+        left, end = slots, round_.gains.start
+        while left and station.slot < end:  # it goes home for call windows
             window = calls.next_window(max(station.slot, calls.quiet_until), started=True)
-            if (piece := min(left, min(window.start, round_.trial_end) - station.slot)) > 0:
+            if (piece := min(left, min(window.start, end) - station.slot)) > 0:
                 (result,) = yield from station.play([Dwell(order.trial_channel, piece, "explore")])
                 tried.add(result.measured, result.total, result.zeros)
                 left -= piece
             else:
-                yield from calls.wait(min(window.end, round_.trial_end))
-        yield from calls.wait(round_.trial_end)
+                yield from calls.wait(min(window.end, end))
+        yield from calls.wait(end)
         if 2 * tried.slots < slots or not learner.agreed:
             return None
-        return round((1 + tried.clear_mean(learner.dispersion) - learner.clear_rate) / GAIN_STEP)
+        return [round((1 + tried.clear_mean(learner.dispersion) - learner.clear_rate) / GAIN_STEP)]

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Profiles = NDArray[np.int64]  # [profile][node]
 
 _ALONE_MEAN, _NODE_DEVIATION, _CHANNEL_DEVIATION = 0.55, 0.2, 0.22
-# Sites, by the deviation of the terms for the number of sharers, and of those for partners.
-_SITES = np.array(list(product((0.03, 0.1, 0.25), (0.0, 0.05, 0.15)))) ** 2
-UNREPORTED = 1e6  # a variance
+# Hypotheses on the size of the terms for the number of sharers, and of those for partners.
+_TERM_VARIANCES = np.array(list(product((0.03, 0.1, 0.25), (0.0, 0.05, 0.15)))) ** 2
+UNREPORTED = 1e6  # the variance of an observation that is missing
 
 
 class Seats(NamedTuple):
@@ -29,7 +30,7 @@ class Seats(NamedTuple):
     share: Floats  # 1 / sharers, or 0 on an overloaded channel
 
 
-class Rates:
+class RateModel:
     def __init__(self, nodes: int, channels: int, max_sharing: int) -> None:
         self._shape = nodes, channels, max_sharing
         self._profiles: list[list[int]] = []
@@ -54,20 +55,20 @@ class Rates:
             mix[row, plus] = 1
             if minus is not None:
                 mix[row, minus] = -1
-        surprise = (np.transpose(self._values) - _ALONE_MEAN * seen.share @ mix.T)[..., None]
+        residuals = (np.transpose(self._values) - _ALONE_MEAN * seen.share @ mix.T)[..., None]
         noise = np.transpose(self._variances)[..., None] * np.eye(len(mix))
         alone, by_count, by_partner = (mix @ term @ mix.T for term in _terms(seen, seen))
         evidence = []
-        for count, partner in _SITES:
+        for count, partner in _TERM_VARIANCES:
             root = np.linalg.cholesky(alone + count * by_count + partner * by_partner + noise)
-            misfit = np.square(np.linalg.solve(root, surprise)).sum() / 2
+            misfit = np.square(np.linalg.solve(root, residuals)).sum() / 2
             evidence.append(-misfit - np.log(np.diagonal(root, axis1=1, axis2=2)).sum())
         chances = np.exp(np.array(evidence) - max(evidence))
-        self._site = count, partner = chances @ _SITES / chances.sum()
+        self._term_variances = count, partner = chances @ _TERM_VARIANCES / chances.sum()
         root = np.linalg.cholesky(alone + count * by_count + partner * by_partner + noise)
         whiten = np.linalg.inv(root)
         self._whiten = np.swapaxes(whiten @ mix, 1, 2)  # by [node][profile seen][observation]
-        self._weights = self._whiten @ (whiten @ surprise)
+        self._weights = self._whiten @ (whiten @ residuals)
 
     def seats(self, profiles: Profiles) -> Seats:
         channel = profiles.T
@@ -77,12 +78,12 @@ class Rates:
         return Seats(channel, sharers, partners, (sharers <= self._shape[2]) / sharers)
 
     def means(self, profiles: Profiles) -> Floats:
-        """By [node][profile]."""
+        """The expected rates, by [node][profile]."""
         seats = self.seats(profiles)
         return self._means(seats, self._covariance(seats, self._seen))
 
-    def doubts(self, profiles: Profiles, base: Profiles) -> Floats:
-        """By [node][profile], the variance of its rate less that in the one profile `base`."""
+    def gain_variances(self, profiles: Profiles, base: Profiles) -> Floats:
+        """By [node][profile], the variance of what it would gain over the one profile `base`."""
         seats, home = self.seats(profiles), self.seats(base)
         prior = self._variance(seats) + self._variance(home)
         prior -= 2 * self._covariance(seats, home)[..., 0]
@@ -107,10 +108,11 @@ class Rates:
 
     def _covariance(self, a: Seats, b: Seats) -> Floats:
         alone, by_count, by_partner = _terms(a, b)
-        return np.asarray(alone + self._site[0] * by_count + self._site[1] * by_partner)
+        count, partner = self._term_variances
+        return np.asarray(alone + count * by_count + partner * by_partner)
 
     def _variance(self, seats: Seats) -> Floats:
-        """Each seat with itself."""
+        """The prior variance, by [node][profile]."""
         nodes, count = seats.channel.shape
         channel, sharers, partners, share = seats
         column = nodes * count, 1

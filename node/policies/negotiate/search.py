@@ -1,30 +1,30 @@
-"""Which profiles are worth the chair's thought: the likely best, and its close rivals."""
+"""The profiles that the chair weighs: the likely best, and its close rivals."""
 
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from node.policies.negotiate.rates import Floats, Profiles, Rates
+from node.policies.negotiate.rates import Floats, Profiles, RateModel
 
 _DRAWS = 24  # tables drawn from the chair's belief, each of which suggests a rival
 _MOST_SEATS = 4096  # nodes times neighbours of a profile; of more, some are drawn
 
 
-def candidates(rates: Rates, known: Profiles, rng: np.random.Generator) -> Profiles:
-    """They include those `known`. All limits are counts, so a replay finds the same."""
-    means, deviations = rates.table()
+def candidates(model: RateModel, known: Profiles, rng: np.random.Generator) -> Profiles:
+    """Profiles to weigh, those `known` among them. No limit is a time, so a replay agrees."""
+    means, deviations = model.table()
     nodes, channels, _ = means.shape
     best = improved(means, np.arange(nodes) % channels)
     found = [*known, best, improved(means, known[0])]
-    for boldness in np.linspace(0.3, 3, _DRAWS):
-        drawn = means + boldness * deviations * rng.standard_normal(means.shape)
+    for scale in np.linspace(0.3, 3, _DRAWS):
+        drawn = means + scale * deviations * rng.standard_normal(means.shape)
         found.append(improved(drawn, best))
     profiles = np.array(found)
-    best = profiles[rates.means(profiles).sum(axis=0).argmax()]
+    best = profiles[model.means(profiles).sum(axis=0).argmax()]
     while True:  # who the partners are counts only in this climb
         near = np.vstack([best, _neighbours(best, channels, rng)])
-        totals = rates.means(near).sum(axis=0)
+        totals = model.means(near).sum(axis=0)
         if totals.max() <= totals[0] + 1e-9:
             return np.asarray(np.unique(np.vstack([profiles, near]), axis=0))
         best = near[totals.argmax()]

@@ -1,4 +1,4 @@
-"""The link, the search and the beliefs of `negotiate`, each alone."""
+"""The codes, the search and the beliefs of `negotiate`, each alone."""
 
 from itertools import product
 from math import prod
@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from airslot.scoring.optimum.assignment import total_rate
-from node.policies.negotiate import link, room
-from node.policies.negotiate.rates import Rates
+from node.policies.negotiate import coding, room
+from node.policies.negotiate.rates import RateModel
 from node.policies.negotiate.search import candidates
 from node.policies.negotiate.station import survey_channels
 
@@ -18,16 +18,18 @@ from node.policies.negotiate.station import survey_channels
 def heard(dwells, channel, width, rng, *, alone=0.8, shared=0.4):
     """What a listener measures in each place, with one packet a slot."""
     means = np.concatenate([[shared if d.channel == channel else alone] * d.slots for d in dwells])
-    totals = (rng.random(len(means)) < means).reshape(link.CHIPS, link.POSITIONS, 1, width).sum(3)
+    totals = (
+        (rng.random(len(means)) < means).reshape(coding.CHIPS, coding.POSITIONS, 1, width).sum(3)
+    )
     return np.stack([np.full_like(totals, width), totals], axis=3).astype(float)
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=12), st.randoms())
 def test_any_fields_survive_being_cut_into_words(sizes, random):
-    fields, word_sizes = [random.randrange(size) for size in sizes], link.word_sizes(prod(sizes))
-    words = link.unpack(link.pack(fields, sizes), word_sizes)
-    assert max(words) < link.WORDS
-    assert link.unpack(link.pack(words, word_sizes), sizes) == fields
+    fields, word_sizes = [random.randrange(size) for size in sizes], coding.word_sizes(prod(sizes))
+    words = coding.unpack(coding.pack(fields, sizes), word_sizes)
+    assert max(words) < coding.WORDS
+    assert coding.unpack(coding.pack(words, word_sizes), sizes) == fields
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=12), st.randoms())
@@ -46,29 +48,29 @@ def test_a_room_refuses_silence_a_jam_and_nearly_every_wrong_bit():
 
 
 def test_two_words_share_at_most_two_pulses():
-    pulsed = np.zeros((link.WORDS, link.PLACES))
-    np.put_along_axis(pulsed, link.places(slice(None), 3), 1, axis=1)
-    assert (pulsed @ pulsed.T - link.CHIPS * np.eye(link.WORDS)).max() == 2
+    pulsed = np.zeros((coding.WORDS, coding.PLACES))
+    np.put_along_axis(pulsed, coding.places(slice(None), 3), 1, axis=1)
+    assert (pulsed @ pulsed.T - coding.CHIPS * np.eye(coding.WORDS)).max() == 2
 
 
 def test_one_word_reaches_eleven_channels_through_packet_loss_and_missed_places():
     rng = np.random.default_rng(1)
-    dwells = link.pulses(777, range(11), 11, 32, 32)
+    dwells = coding.encode(777, range(11), 11, 32, 32)
     for channel in range(11):
         sums = heard(dwells, channel, 32, rng)
-        sums[channel % link.CHIPS] = 0
-        guess = link.decode(sums, channel, link.WORDS, 1.0)
+        sums[channel % coding.CHIPS] = 0
+        guess = coding.decode(sums, channel, coding.WORDS, 1.0)
         assert (guess.word, guess.evidence > 8) == (777, True)
 
 
 def test_neither_silence_nor_three_stray_dips_is_a_word():
     rng = np.random.default_rng(2)
-    silence = link.pulses(0, [], 1, 8, 8)
-    guesses = [link.decode(heard(silence, 0, 8, rng), 0, link.WORDS, 1.0) for _ in range(300)]
+    silence = coding.encode(0, [], 1, 8, 8)
+    guesses = [coding.decode(heard(silence, 0, 8, rng), 0, coding.WORDS, 1.0) for _ in range(300)]
     assert max(guess.evidence for guess in guesses) < 8
     sums = heard(silence, 0, 8, rng, alone=1)
     sums[[0, 2, 3], [4, 4, 9], 0, 1] = 0
-    assert not link.decode(sums, 0, link.WORDS, 0.01).complete
+    assert not coding.decode(sums, 0, coding.WORDS, 0.01).complete
 
 
 @pytest.mark.parametrize(("nodes", "channels"), [(1, 3), (5, 5), (7, 3), (24, 16)])
@@ -89,7 +91,7 @@ def test_with_every_profile_measured_the_search_offers_the_optimum(shape):
     nodes, channels, levels = shape
     table = rng.random(shape) / np.arange(1, levels + 1)
     profiles = np.array(list(product(range(channels), repeat=nodes)))
-    rates, padded = Rates(*shape), np.pad(table, ((0, 0), (0, 0), (0, nodes)))
+    rates, padded = RateModel(*shape), np.pad(table, ((0, 0), (0, 0), (0, nodes)))
     for profile in rng.permutation(profiles)[:100]:
         means = padded[range(nodes), profile, np.bincount(profile)[profile] - 1]
         rates.add(profile.tolist(), None, means, np.full(nodes, 1e-6))

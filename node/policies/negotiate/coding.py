@@ -1,4 +1,4 @@
-"""Numbers sent through rewards. A sender that joins a listener's channel lowers its rate.
+"""The code of pulses, which carry numbers. A sender lowers a listener's rate by joining it.
 
 A word is CHIPS pulses, each in one of POSITIONS places. Between pulses both nodes earn as usual, so
 a word of over 10 bits costs only six pulses. Their places are a Reed-Solomon codeword: any two
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from node.policies.negotiate.rewards import divergence
 from node.policy import Dwell
+
+Fields = Sequence[int]
 
 CHIPS, POSITIONS = 6, 11
 PLACES = CHIPS * POSITIONS
@@ -35,18 +37,18 @@ def word_sizes(choices: int) -> list[int]:
 
 
 def groups(channels: int) -> int:
-    """A word's time serves a group of POSITIONS channels, as their places are shifted."""
+    """How many groups the channels form. One word reaches POSITIONS of them, in shifted places."""
     return -(-channels // POSITIONS)
 
 
-def pack(fields: Sequence[int], sizes: Sequence[int]) -> int:
+def pack(fields: Fields, sizes: Fields) -> int:
     number = 0
     for field, size in zip(reversed(fields), reversed(sizes), strict=True):
         number = number * size + int(field)
     return number
 
 
-def unpack(number: int, sizes: Sequence[int]) -> list[int]:
+def unpack(number: int, sizes: Fields) -> list[int]:
     fields = []
     for size in sizes:
         number, field = divmod(number, size)
@@ -58,8 +60,8 @@ def places(words: int | slice, channel: int) -> NDArray[np.int64]:
     return np.asarray(_CHIP_STARTS + (_CODE[words] + channel) % POSITIONS)
 
 
-def pulses(word: int, channels: Sequence[int], home: int, width: int, length: int) -> list[Dwell]:
-    """Sends a word to `channels`, in places of `width` slots, by pulses of `length` slots.
+def encode(word: int, channels: Sequence[int], home: int, width: int, length: int) -> list[Dwell]:
+    """The dwells that send a word to `channels`, by pulses of `length` in places of `width` slots.
 
     To be heard on its own channel, the sender keeps silent where it sends no pulse.
     """
