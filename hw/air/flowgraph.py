@@ -72,7 +72,7 @@ class SlotFlowgraph:
         for link, channel in enumerate(self._choices):
             if isinstance(channel, int):
                 offset_hz, gain = plan.offsets_hz[channel], plan.send_gain(link, channel)
-                bursts[link] = modulate(plan.waveform, link, self._slot, offset_hz, gain)
+                modulate(plan.waveform, link, self._slot, offset_hz, gain, out=bursts[link])
         return True
 
     def _mix(self, bursts: Samples, windows: Samples) -> bool:

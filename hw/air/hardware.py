@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from hw.air.noise import Purpose, stream, white_noise
 from hw.air.settings import FULL_SCALE_DB
-from hw.modem.dsp import tone
+from hw.modem.dsp import steady_tone, tone
 from hw.modem.fourier import fast_length, fft, ifft
 from hw.modem.waveform import AMPLITUDE, Samples
 from hw.planning.plan import RadioPlan
@@ -48,10 +48,10 @@ class Hardware:
         air, plan, count = self._air, self._plan, len(samples)
         error, lo = self._cycles(ppm), plan.tx_lo_hz / plan.rate_hz
         if air.lo_leakage_db is not None and abs(lo) < 0.5:
-            samples = samples + _steady_tone(lo, count, amplitude(air.lo_leakage_db))
+            samples = samples + steady_tone(lo, count, amplitude(air.lo_leakage_db))
         sent = np.empty(bins, np.complex64)
         sent[count:] = 0
-        np.multiply(samples, _steady_tone(0.5 + error, count, 1 / bins), out=sent[:count])
+        np.multiply(samples, steady_tone(0.5 + error, count, 1 / bins), out=sent[:count])
         if air.turn_on_us:
             sent[:count] *= _rise(air.turn_on_us / 1e6 * plan.rate_hz, count)
         if air.phase_noise_deg:
@@ -78,7 +78,7 @@ class Hardware:
         error, lo = self._cycles(ppm), self._plan.rx_lo_hz / self._plan.rate_hz
         self._add_image(spectrum, lo + error, spread_phase(2 * radio + 1))
         self._filter(radio, spectrum)
-        shift = _steady_tone(0.5 - error, len(spectrum), 1.0)
+        shift = steady_tone(0.5 - error, len(spectrum))
         samples: Samples = np.multiply(ifft(spectrum)[:count], shift[:count], out=out)
         if self._air.phase_noise_deg and random is not None:
             self._jitter(samples, random)
@@ -125,11 +125,6 @@ class Hardware:
         turns = np.empty(bins, np.complex64)
         turns.real, turns.imag = np.cos(angles), np.sin(angles)
         samples *= turns.repeat(hold)[: len(samples)]
-
-
-@lru_cache(maxsize=128)
-def _steady_tone(cycles_per_sample: float, count: int, size: float) -> Samples:
-    return tone(cycles_per_sample, count) * np.float32(size)
 
 
 @lru_cache(maxsize=8)

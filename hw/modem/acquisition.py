@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.modem.dsp import energy, tone
+from hw.modem.dsp import energy, peak, tone
 from hw.modem.fourier import fast_length, fft, ifft
-from hw.modem.waveform import Samples, Waveform, code
+from hw.modem.waveform import Samples, Waveform, code, despreader
 
 _CERTAIN = 25.0  # a match's power over that of chance, which reaches it once in e^25 trials
 _STEPS_PER_CYCLE = 4  # trial frequencies, for each cycle over the preamble
+_FINE_STEPS_PER_CYCLE = 32  # likewise, to which a known error is rounded while a lag is refined
 _NEAR = 2  # half chips either way, in which a rough lag is refined
 _MOST_APART = 7  # chips between the ends of a turn
 _BODY_WEIGHT = 0.25  # SINR / (1 + SINR), for the faintest burst that is worth finding
@@ -35,35 +36,15 @@ def acquire(
         return start, (cycles + _frequency(link, near, 0.25 / chips)[0]) * waveform.chip_rate_hz
 
     low, high = max(0, lag - _NEAR), min(lags, lag + _NEAR + 1)
-    preamble = _spaced(link, chips).copy()
-    preamble[::2] *= tone(cycles, chips)
+    preamble = _spaced(link, chips, round(cycles * chips * _FINE_STEPS_PER_CYCLE))
     strength = np.abs(np.correlate(samples[low : high - 1 + 2 * chips], preamble))
-    return low + _peak(strength), cycles * waveform.chip_rate_hz
+    return low + peak(strength), cycles * waveform.chip_rate_hz
 
 
 def timing_error(waveform: Waveform, link: int, samples: Samples) -> float:
     """In half chips, of a preamble that should start with `samples`. It is at most 1 either way."""
     chips = waveform.preamble_chips
-    return _peak(np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips)[2:]))) - 1
-
-
-def _peak(values: NDArray[np.float32]) -> float:
-    """Where the parabola through the maximum and its neighbours peaks."""
-    index = int(values.argmax())
-    if not 0 < index < len(values) - 1:
-        return float(index)
-    before, at, after = values[index - 1 : index + 2].tolist()
-    curve = before - 2 * at + after
-    return index + ((before - after) / (2 * curve) if curve < 0 else 0.0)
-
-
-def strongest_tone(samples: Samples, size: int, max_cycles: float) -> tuple[float, float]:
-    """Its frequency in cycles a sample, from a transform of `size`, and its strength."""
-    reach = min(math.ceil(max_cycles * size), size // 2)
-    spectrum = fft(samples, size)
-    strength = np.abs(np.concatenate([spectrum[size - reach :], spectrum[: reach + 1]]))
-    place = _peak(strength)
-    return (place - reach) / size, float(strength[round(place)])
+    return peak(np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips, 0)[2:]))) - 1
 
 
 def _lag_at_any_frequency(link: int, chips: int, samples: Samples, lags: int) -> int:
@@ -101,23 +82,26 @@ def _search(
     weight = 2 * _BODY_WEIGHT * (waveform.chips - chips) / waveform.spreading / size
     scores = preamble / (first * len(head) ** 2) + body * (weight / rest)
     trial = int(scores.argmax()) // lags
-    return _peak(np.sqrt(np.maximum(scores[trial], 0))), float(trials[trial])
+    return peak(np.sqrt(np.maximum(scores[trial], 0))), float(trials[trial])
 
 
 def _frequency(link: int, chips: Samples, max_cycles: float) -> tuple[float, float]:
     """The frequency, in cycles a chip, at which these chips best match, and how certainly."""
     count = len(chips)
-    despread = chips * code(link, count).conj()
+    despread = chips * despreader(link, count)
     size = fast_length(_STEPS_PER_CYCLE * count)
-    cycles, strength = strongest_tone(despread, size, max_cycles + 0.5 / count)
-    return cycles, strength**2 / (energy(despread) + 1e-30)
+    reach = min(math.ceil((max_cycles + 0.5 / count) * size), size // 2)
+    spectrum = fft(despread, size)
+    strength = np.abs(np.concatenate([spectrum[size - reach :], spectrum[: reach + 1]]))
+    place = peak(strength)
+    return (place - reach) / size, strength.item(round(place)) ** 2 / (energy(despread) + 1e-30)
 
 
 @lru_cache(maxsize=256)
-def _spaced(link: int, chips: int) -> Samples:
-    """The preamble at two samples a chip."""
+def _spaced(link: int, chips: int, fine_steps: int) -> Samples:
+    """The preamble at two samples a chip, with a frequency error of so many steps."""
     preamble = np.zeros(2 * chips, np.complex64)
-    preamble[::2] = code(link, chips)
+    preamble[::2] = code(link, chips) * tone(fine_steps / _FINE_STEPS_PER_CYCLE / chips, chips)
     return preamble
 
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from hw.modem.waveform import ROLL_OFF, Samples
 
+_SHORT_TONE = 128  # samples; up to here `np.exp` on each is quickest
+
 
 @lru_cache(maxsize=32)
 def pulse_spectrum(chips: int) -> Samples:
@@ -21,12 +23,20 @@ def pulse_spectrum(chips: int) -> Samples:
 
 def tone(cycles_per_sample: float, count: int, phase_cycles: float = 0.0) -> Samples:
     """A complex exponential. As an outer product it costs a tenth of `np.exp` on each sample."""
+    if count <= _SHORT_TONE and not phase_cycles:
+        return np.exp(_tone_steps(_SHORT_TONE)[:count] * cycles_per_sample).astype(np.complex64)
     width = math.isqrt(count) + 1
     factors = np.exp(_tone_steps(width) * cycles_per_sample).astype(np.complex64)
     if phase_cycles:
         factors[:width] *= cmath.rect(1, math.tau * phase_cycles)
     wave: Samples = (factors[width:, None] * factors[:width]).ravel()[:count]
     return wave
+
+
+@lru_cache(maxsize=256)
+def steady_tone(cycles_per_sample: float, count: int, size: float = 1.0) -> Samples:
+    """A `tone` of amplitude `size` that is wanted again and again. Callers share the array."""
+    return tone(cycles_per_sample, count) * np.float32(size)
 
 
 def delay_spectrum(delay_samples: float, bins: int) -> Samples:
@@ -37,7 +47,17 @@ def delay_spectrum(delay_samples: float, bins: int) -> Samples:
 
 
 def energy(samples: Samples) -> float:
-    return float(np.vdot(samples, samples).real)
+    return complex(np.vdot(samples, samples)).real
+
+
+def peak(values: NDArray[np.float32]) -> float:
+    """Where the parabola through the maximum and its neighbours peaks."""
+    index = int(values.argmax())
+    if not 0 < index < len(values) - 1:
+        return float(index)
+    before, at, after = values[index - 1 : index + 2].tolist()
+    curve = before - 2 * at + after
+    return index + ((before - after) / (2 * curve) if curve < 0 else 0.0)
 
 
 @lru_cache(maxsize=64)

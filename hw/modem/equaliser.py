@@ -11,9 +11,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.modem.acquisition import strongest_tone
-from hw.modem.dsp import energy, tone
-from hw.modem.fourier import fast_length, fft, ifft
+from hw.modem.dsp import energy, peak, tone
+from hw.modem.fourier import fft, ifft
 from hw.modem.waveform import PREAMBLE_SYMBOLS, Samples, Waveform, code
 
 ECHO_CHIPS = 5  # how far from the strongest path, either way, echoes are undone
@@ -28,10 +27,12 @@ def remove_echoes(waveform: Waveform, link: int, samples: Samples) -> Samples:
     It is the minimum mean square error equaliser, with the two samples as two antennas.
     """
     rows, delays, solver, copies = _echo_model(waveform, link)
-    chips, known = samples[::2], samples[::2][rows]
+    chips = samples[::2]
+    known = chips[rows].copy()
     taps = solver @ known
     noise = energy(known - copies @ taps) / (len(known) - len(taps))
-    if np.count_nonzero(np.abs(taps) > math.sqrt(_SIGNIFICANT * noise / len(known))) < 2:
+    *weaker, _ = sorted(map(abs, taps.tolist()))
+    if not weaker or weaker[-1] ** 2 <= _SIGNIFICANT * noise / len(known):
         return chips
     both = samples.reshape(-1, 2).T
     fitted = both[:, rows] @ solver.T
@@ -44,19 +45,18 @@ def remove_echoes(waveform: Waveform, link: int, samples: Samples) -> Samples:
 
 def remove_rotation(waveform: Waveform, symbols: Samples) -> tuple[Samples, float]:
     """The symbols without the frequency error and phase that the pilots show, and that error."""
-    pilots = symbols * waveform.is_pilot
-    reach = 0.5 / PREAMBLE_SYMBOLS  # as far as acquisition can be wrong
-    cycles, _ = strongest_tone(pilots, fast_length(8 * len(symbols)), reach)
-    rotation = tone(-cycles, len(symbols))
-    rotation *= cmath.rect(1, -cmath.phase(np.dot(pilots, rotation)))
-    return symbols * rotation, cycles * waveform.chip_rate_hz / waveform.spreading
+    step, tones = _pilot_tones(waveform)
+    cycles = step * (peak(np.abs(tones @ symbols[waveform.pilots])) - len(tones) // 2)
+    steady = symbols * tone(-cycles, len(symbols))
+    steady *= cmath.rect(1, -cmath.phase(steady[waveform.pilots] @ tones[len(tones) // 2]))
+    return steady, cycles * waveform.chip_rate_hz / waveform.spreading
 
 
 def track_gain(waveform: Waveform, symbols: Samples) -> Samples | None:
     """The path's gain at each symbol, if the pilots show that fading or phase noise moved it."""
     weights, noise, curves = _fit_pilots(waveform, symbols)
-    powers = (np.abs(weights) ** 2).tolist()
-    order = max((n for n, power in enumerate(powers) if power > _SIGNIFICANT * noise), default=0)
+    least = math.sqrt(_SIGNIFICANT * noise)
+    order = max([n for n, weight in enumerate(weights.tolist()) if abs(weight) > least], default=0)
     return curves[:, : order + 1] @ weights[: order + 1] if order else None
 
 
@@ -86,6 +86,18 @@ def _shrunk(weights: Samples, noise: float) -> Samples:
     doubt = 0.5 * noise * np.arange(len(weights), dtype=np.float32) ** 0.5
     shrunk: Samples = weights * np.maximum(0, 1 - doubt / (np.abs(weights) ** 2 + 1e-30))
     return shrunk
+
+
+@lru_cache(maxsize=32)
+def _pilot_tones(waveform: Waveform) -> tuple[float, Samples]:
+    """Trial frequencies' step in cycles a symbol, and what undoes each at the pilots.
+
+    They reach as far as acquisition can be wrong, and the middle one is zero.
+    """
+    step = 1 / (8 * len(waveform.is_pilot))
+    reach = math.ceil(0.5 / PREAMBLE_SYMBOLS / step)
+    cycles = np.outer(step * np.arange(-reach, reach + 1), waveform.pilots)
+    return step, np.exp(-2j * np.pi * cycles).astype(np.complex64)
 
 
 @lru_cache(maxsize=256)

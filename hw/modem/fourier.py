@@ -10,21 +10,19 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
 from hw.modem.waveform import Samples
 
 _FORWARD, _BACKWARD = -1, 1
 _ESTIMATE = 1 << 6  # a plan chosen by timing would round differently from run to run
+_SAMPLE = np.dtype(np.complex64)
 _ALIGNMENT = 16  # bytes; a plan serves any arrays that are aligned as its own were
 
 
 def fft(samples: Samples, size: int | None = None) -> Samples:
     """The spectrum of `samples`, which are first padded with zeros to `size`."""
-    if size is not None and size > samples.shape[-1]:
-        padded = np.zeros((*samples.shape[:-1], size), np.complex64)
-        padded[..., : samples.shape[-1]] = samples
-        samples = padded
+    if size is not None and (lacking := size - samples.shape[-1]) > 0:
+        samples = np.concatenate([samples, _zeros(*samples.shape[:-1], lacking)], axis=-1)
     return _transform(samples, _FORWARD)
 
 
@@ -40,23 +38,20 @@ def fast_length(at_least: int) -> int:
 
 
 @lru_cache(maxsize=32)
-def signed_bins(count: int) -> NDArray[np.intp]:
-    """Each bin's frequency, in bins."""
-    bins: NDArray[np.intp] = np.fft.ifftshift(np.arange(count) - count // 2)
-    return bins
+def _zeros(*shape: int) -> Samples:
+    return np.zeros(shape, np.complex64)
 
 
 def _transform(values: Samples, sign: int) -> Samples:
-    fftw, flags = _fftw(), values.flags
-    if fftw is None:
+    if (fftw := _fftw()) is None:
         forward = sign == _FORWARD
         spectrum = scipy.fft.fft(values) if forward else scipy.fft.ifft(values, norm="forward")
         return np.asarray(spectrum, np.complex64)
-    plain = flags.c_contiguous and flags.writeable and values.dtype == np.complex64
-    if not plain or _address(values) % _ALIGNMENT:
-        values = np.array(values, np.complex64, order="C")
-    result = np.empty(values.shape, np.complex64)
-    fftw.fftwf_execute_dft(_plan(fftw, values.shape, sign), _address(values), _address(result))
+    plain = values.flags.carray and values.dtype == _SAMPLE
+    if not plain or (source := _address(values)) % _ALIGNMENT:
+        source = _address(values := np.array(values, _SAMPLE, order="C"))
+    result = np.empty(values.shape, _SAMPLE)
+    fftw.fftwf_execute_dft(_plan(fftw, values.shape, sign), source, _address(result))
     return result
 
 

@@ -15,10 +15,18 @@ _MOST_AHEAD, _MOST_SAMPLES_AHEAD = 16, 50_000  # bursts; the samples take about 
 
 
 def modulate(
-    waveform: Waveform, link: int, slot: int, offset_hz: float, gain: float = 1.0
+    waveform: Waveform,
+    link: int,
+    slot: int,
+    offset_hz: float,
+    gain: float = 1.0,
+    *,
+    out: Samples | None = None,
 ) -> Samples:
     """The burst of `link` in `slot`, `offset_hz` from the centre, at `gain` times its amplitude."""
-    return _shape(waveform, link, slot) * _carrier(waveform, offset_hz, gain)
+    shaped, carrier = _shape(waveform, link, slot), _carrier(waveform, offset_hz, gain)
+    burst: Samples = np.multiply(shaped, carrier, out=out)
+    return burst
 
 
 class Modulator:
@@ -52,10 +60,11 @@ def _shape(waveform: Waveform, link: int, slot: int) -> Samples:
     chips = (content(waveform, link, slot)[1] * _phase(link, slot)).repeat(waveform.spreading)
     length = _padded_chips(waveform)
     padded = np.zeros(length, np.complex64)
-    padded[TAIL_CHIPS : TAIL_CHIPS + waveform.chips] = chips * code(link, waveform.chips)
-    shaped = fft(padded) * pulse_spectrum(length).reshape(2, -1)
+    np.multiply(chips, code(link, len(chips)), out=padded[TAIL_CHIPS : TAIL_CHIPS + len(chips)])
+    narrow, pulse = fft(padded), pulse_spectrum(length)
     spectrum = np.zeros(length * waveform.samples_per_chip, np.complex64)
-    spectrum[:length], spectrum[-length:] = shaped
+    np.multiply(narrow, pulse[:length], out=spectrum[:length])
+    np.multiply(narrow, pulse[length:], out=spectrum[-length:])
     return ifft(spectrum)[: waveform.samples]
 
 

@@ -10,15 +10,16 @@ turns on.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hw.modem.acquisition import acquire, timing_error
-from hw.modem.dsp import delay_spectrum, energy, pulse_spectrum, tone
+from hw.modem.dsp import delay_spectrum, energy, pulse_spectrum, steady_tone
 from hw.modem.equaliser import remove_echoes, remove_rotation, track_gain, track_gain_closely
-from hw.modem.fourier import fast_length, fft, ifft, signed_bins
+from hw.modem.fourier import fast_length, fft, ifft
 from hw.modem.waveform import (
     BLOCK_BITS,
     HEADER_BITS,
@@ -27,18 +28,21 @@ from hw.modem.waveform import (
     Bits,
     Samples,
     Waveform,
-    code,
     content,
+    despreader,
     passes_crc,
 )
 
 _TINY = 1e-30
 _FOUND_SINR = 0.6  # noise seldom reaches it, and no header survives below it
 _HARMLESS_LOSS = 0.008  # of the SINR, which is 0.03 dB
+# Lags and frequencies are rounded, so that a steady link's filters are made only once. That costs
+# under 0.01 dB at an SINR of 40 dB, and the pilots take out what is left of the frequency.
+_LAG_STEPS = 256  # in half a chip
+_BIN_STEPS = 64
 
 
-@dataclass(frozen=True)
-class Reception:
+class Reception(NamedTuple):
     """The best match for one link's burst in a window. Without `decoded` it may be mere noise."""
 
     start: float  # samples from the start of the window
@@ -84,22 +88,22 @@ class Window:
 
     def receive(self, link: int, slot: int, offset_hz: float) -> Reception:
         """Find and measure the burst of `link` on the channel `offset_hz` from the centre."""
-        spectrum, centre_hz = self._filter(offset_hz)
-        filtered = ifft(spectrum)[2 * TAIL_CHIPS :]
+        centre = round(offset_hz / self._bin_hz)
+        filtered = self._filter(centre, 0)
         lag, error_hz = acquire(self._waveform, link, filtered, self._lags, self._max_error_hz)
-        coarse_hz = centre_hz + error_hz
-        return self._measure(link, slot, self._align(lag, coarse_hz), lag, coarse_hz - offset_hz)
+        samples, tuned_hz = self._align(lag, centre * self._bin_hz + error_hz)
+        return self._measure(link, slot, samples, lag, tuned_hz - offset_hz)
 
     def follow(self, link: int, slot: int, offset_hz: float, last: Reception) -> Reception | None:
         """Measure with no search, if the burst has the time and frequency error of the `last`."""
         waveform = self._waveform
         lag = 2 * last.start / waveform.samples_per_chip
-        samples = self._align(lag, offset_hz + last.frequency_error_hz)
+        samples, tuned_hz = self._align(lag, offset_hz + last.frequency_error_hz)
         error = timing_error(waveform, link, samples)
         within = 0 <= lag + error <= self._lags - 1
         if not within or _timing_loss(waveform, error, last.sinr) > _HARMLESS_LOSS:
             return None
-        found = self._measure(link, slot, samples, lag + error, last.frequency_error_hz)
+        found = self._measure(link, slot, samples, lag + error, tuned_hz - offset_hz)
         harmless = _timing_loss(waveform, error, found.sinr) <= _HARMLESS_LOSS
         return found if found.decoded and harmless else None
 
@@ -109,7 +113,7 @@ class Window:
         """Of a burst that was found `lag` half chips in and `coarse_hz` off, and then aligned."""
         waveform = self._waveform
         symbols, fine_hz = remove_rotation(waveform, _despread(waveform, link, samples))
-        found = _sinr(symbols[waveform.is_pilot]) > _FOUND_SINR
+        found = _sinr(symbols[waveform.pilots]) > _FOUND_SINR
         gain = track_gain(waveform, symbols)
 
         bits = waveform.decide(symbols if gain is None else symbols * gain.conj())
@@ -133,26 +137,37 @@ class Window:
             bit_errors=int(np.count_nonzero(bits[HEADER_BITS:] != sent[HEADER_BITS:])),
         )
 
-    def _filter(self, frequency_hz: float) -> tuple[Samples, float]:
-        """The matched filter's spectrum, two samples a chip, and the frequency it is centred on."""
-        centre = round(frequency_hz / self._bin_hz)
-        band = self._spectrum.take(centre + signed_bins(2 * self._chips), mode="wrap")
-        band *= pulse_spectrum(self._chips)
-        return band, centre * self._bin_hz
+    def _filter(self, centre: int, lag: float) -> Samples:
+        """Two samples a chip, from the first chip of a burst at this bin and lag."""
+        band = self._spectrum.take(_bins_around(centre, 2 * self._chips, len(self._spectrum)))
+        band *= _matched_filter(self._chips, round(lag * _LAG_STEPS))
+        return ifft(band)
 
-    def _align(self, lag: float, frequency_hz: float) -> Samples:
-        """Two samples a chip, from the first chip of a burst at this lag and frequency."""
-        waveform = self._waveform
-        spectrum, centre_hz = self._filter(frequency_hz)
-        spectrum *= delay_spectrum(-lag - 2 * TAIL_CHIPS, len(spectrum))
-        samples = ifft(spectrum)
-        samples *= tone((centre_hz - frequency_hz) / (2 * waveform.chip_rate_hz), len(samples))
-        return samples
+    def _align(self, lag: float, frequency_hz: float) -> tuple[Samples, float]:
+        """`_filter` for a frequency between two bins. Also gives the one that it was tuned to."""
+        centre, step = divmod(round(frequency_hz / self._bin_hz * _BIN_STEPS), _BIN_STEPS)
+        if 2 * step > _BIN_STEPS:
+            centre, step = centre + 1, step - _BIN_STEPS
+        samples = self._filter(centre, lag)
+        samples *= steady_tone(-step / _BIN_STEPS / len(samples), len(samples))
+        return samples, (centre + step / _BIN_STEPS) * self._bin_hz
+
+
+@lru_cache(maxsize=256)
+def _bins_around(centre: int, count: int, of: int) -> NDArray[np.intp]:
+    bins: NDArray[np.intp] = (centre + np.fft.ifftshift(np.arange(count) - count // 2)) % of
+    return bins
+
+
+@lru_cache(maxsize=256)
+def _matched_filter(chips: int, lag_steps: int) -> Samples:
+    advance = lag_steps / _LAG_STEPS + 2 * TAIL_CHIPS
+    return pulse_spectrum(chips) * delay_spectrum(-advance, 2 * chips)
 
 
 def _despread(waveform: Waveform, link: int, samples: Samples) -> Samples:
     chips = remove_echoes(waveform, link, samples)[: waveform.chips]
-    chips = chips * code(link, waveform.chips).conj()
+    chips = chips * despreader(link, waveform.chips)
     symbols: Samples = chips.reshape(-1, waveform.spreading) @ _ones(waveform.spreading)
     return symbols
 
@@ -171,12 +186,11 @@ def _check(bits: Bits) -> tuple[int | None, int]:
 
 def _sinr(gains: Samples, shape: Samples | None = None) -> float:
     """From received symbols, each divided by the one that was sent, and the `shape` they follow."""
-    if shape is None:
-        shape = _ones(len(gains))
-    size = energy(shape) + _TINY
-    level = complex(np.vdot(shape, gains)) / size
-    noise = energy(gains - level * shape) / (len(gains) - 1)
-    return max(0.0, (abs(level) ** 2 * size / (noise + _TINY) - 1) / len(gains))
+    count = len(gains)
+    size = count if shape is None else energy(shape) + _TINY
+    level = complex(np.vdot(_ones(count) if shape is None else shape, gains)) / size
+    noise = energy(gains - (level if shape is None else level * shape)) / (count - 1)
+    return max(0.0, (abs(level) ** 2 * size / (noise + _TINY) - 1) / count)
 
 
 @lru_cache(maxsize=32)

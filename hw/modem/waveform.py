@@ -58,6 +58,11 @@ class Waveform:
         return np.concatenate([np.ones(PREAMBLE_SYMBOLS, bool), body])
 
     @cached_property
+    def pilots(self) -> NDArray[np.intp]:
+        """The places of those symbols."""
+        return np.flatnonzero(self.is_pilot)
+
+    @cached_property
     def preamble_chips(self) -> int:
         return PREAMBLE_SYMBOLS * self.spreading
 
@@ -84,17 +89,13 @@ class Waveform:
         return np.unpackbits(np.frombuffer(b"".join(f + _crc(f) for f in fields), np.uint8))
 
     def symbols(self, bits: Bits) -> Samples:
-        levels = 1 - 2 * bits.astype(np.float32)
-        body = levels[HEADER_BITS:].view(np.complex64) * np.float32(0.5**0.5)
-        symbols = np.ones(len(self.is_pilot), np.complex64)
-        symbols[~self.is_pilot] = np.concatenate([levels[:HEADER_BITS], body])
-        return symbols
+        parts = self._symbols_of_zeros.copy()
+        parts[self._bit_places[bits.view(bool)]] *= -1
+        return parts.view(np.complex64)
 
     def decide(self, symbols: Samples) -> Bits:
         """The most likely bits of equalised symbols: the inverse of `symbols`."""
-        data = symbols[~self.is_pilot]
-        levels = np.concatenate([data[:HEADER_BITS].real, data[HEADER_BITS:].view(np.float32)])
-        bits: Bits = (levels < 0).astype(np.uint8)
+        bits: Bits = np.signbit(symbols.view(np.float32)[self._bit_places]).view(np.uint8)
         return bits
 
     def expected_symbols(self, evidence: Samples) -> Samples:
@@ -105,9 +106,20 @@ class Waveform:
 
     @cached_property
     def _levels(self) -> NDArray[np.float32]:
-        """The size of each symbol's I and Q, where they carry a bit."""
-        bits = np.zeros(HEADER_BITS + self.blocks * BLOCK_BITS, np.uint8)
-        return (self.symbols(bits) * ~self.is_pilot).view(np.float32)
+        """The size of each symbol's I and then its Q, or 0 where that carries no bit."""
+        levels, data = np.zeros(len(self.is_pilot), np.complex64), np.flatnonzero(~self.is_pilot)
+        levels[data[:HEADER_BITS]] = 1
+        levels[data[HEADER_BITS:]] = (1 + 1j) * 0.5**0.5
+        return levels.view(np.float32)
+
+    @cached_property
+    def _bit_places(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self._levels)
+
+    @cached_property
+    def _symbols_of_zeros(self) -> NDArray[np.float32]:
+        symbols: Samples = self._levels.view(np.complex64) + self.is_pilot
+        return symbols.view(np.float32)
 
 
 @lru_cache(maxsize=32)
@@ -132,3 +144,9 @@ def code(link: int, chips: int) -> Samples:
     levels = 1 - 2 * np.unpackbits(np.frombuffer(stream, np.uint8)).astype(np.float32)
     qpsk: Samples = (levels[: 2 * chips] * np.float32(0.5**0.5)).view(np.complex64)
     return qpsk
+
+
+@lru_cache(maxsize=512)
+def despreader(link: int, chips: int) -> Samples:
+    """What undoes `code`."""
+    return code(link, chips).conj()
