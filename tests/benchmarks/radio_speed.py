@@ -2,7 +2,9 @@
 
 python -m tests.benchmarks.radio_speed [air] [link] [gateway]
 
-Run it on a host with no other work. It exits with 1 if a figure misses its target.
+Run it on a host with no other work. It exits with 1 if a figure misses its target. A virtual
+machine's speed changes from second to second, so the cases take turns in five rounds, and each
+figure is the median round's. The rounds' range is printed beside it.
 
 Most of a real-time link's CPU goes on waking threads. For 5 ms slots it sets spreading_factor = 4,
 payload_blocks = 1 and send_lead_us = 500. It keeps cores awake, since a host whose sleeping cores
@@ -13,6 +15,7 @@ import json
 import os
 import subprocess
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -20,7 +23,8 @@ from tests.benchmarks._released import THIS, python_in, released_tree
 from tests.benchmarks._targets import main, target
 
 PROBE = Path(__file__).with_name("_radio_probe.py")
-ROUNDS = 3  # taken in turn, so that a busy moment of the host favours neither
+ROUNDS = 5
+SHARES = "missed", "stalls"
 # A burst of 1.5 ms, and less time set aside for a device's latency.
 SHORT = {"spreading_factor": 4, "payload_blocks": 1, "send_lead_us": 500.0}
 SHORTEST = SHORT | {"spreading_factor": 2}  # 0.8 ms
@@ -29,48 +33,47 @@ SHORTEST = SHORT | {"spreading_factor": 2}  # 0.8 ms
 def air():
     with released_tree() as released:
         cases = [(released, 3, 3), (THIS, 3, 3), (released, 6, 16), (THIS, 6, 16), (THIS, 16, 16)]
-        rounds = [
-            [_probe(tree, "virtual_air", links=k, channels=m, seconds=4) for tree, k, m in cases]
-            for _ in range(ROUNDS)
-        ]
-    *pairs, largest = map(_medians, zip(*rounds, strict=True))
-    small, large = pairs[:2], pairs[2:]
+        runs = _in_turn(_on_air, cases)
     for key, kind in (("wall_ms", "wall"), ("cpu_ms", "CPU")):
-        for name, (before, now), least in (("3 x 3", small, 2.5), ("6 x 16", large, 5)):
-            figures = f"{before[key]:.1f} -> {now[key]:.1f} ms of {kind} time a slot"
-            target(f"air, {name}: {figures}; times as fast", before[key] / now[key], least=least)
-        figures = f"{largest[key]:.1f} ms of {kind} time a slot"
-        target(f"air, 16 x 16: {figures}; over 6 x 16", largest[key] / large[1][key], most=4)
+        for name, before, now, least in (("3 x 3", *runs[:2], 2.5), ("6 x 16", *runs[2:4], 5)):
+            costs = f"{_median(before, key):.1f} -> {_median(now, key):.1f} ms of {kind} time"
+            _hold_ratio(
+                f"air, {name}: {costs} a slot; times as fast", before, now, key, least=least
+            )
+        cost = f"{_median(runs[4], key):.1f} ms of {kind} time a slot"
+        _hold_ratio(f"air, 16 x 16: {cost}; over 6 x 16", runs[4], runs[3], key, most=4)
 
 
 def link():
     with released_tree() as released, _cores_awake():
         cases = [(released, 10, {}), (THIS, 10, {}), (THIS, 5, SHORT), (THIS, 5, SHORTEST)]
-        rounds = [
-            [_on_stand_ins(tree, 1, 3, slot_ms, radio) for tree, slot_ms, radio in cases]
-            for _ in range(ROUNDS)
-        ]
-    before, now, short, shortest = map(_medians, zip(*rounds, strict=True))
+        before, now, short, shortest = _in_turn(partial(_on_stand_ins, 1, 3), cases)
     print(f"one link, released, 10 ms: {_described(before)}")
     named = {"10 ms": now, "5 ms, a 1.5 ms burst": short, "5 ms, a 0.8 ms burst": shortest}
-    for name, figures in named.items():
-        target(
-            f"one link, {name}: {_described(figures)}; % missed", 100 * figures["missed"], most=1
-        )
-    target("share of a core over the released, 10 ms", now["share"] / before["share"], most=0.6)
+    for name, runs in named.items():
+        _hold_misses(f"one link, {name}", runs)
+    _hold_ratio("share of a core over the released, 10 ms", now, before, "share", most=0.6)
 
 
 def gateway():
     radio = {"receivers": "gateway", "sample_rate_hz": 10e6}
     with _cores_awake():
-        figures = _on_stand_ins(THIS, 6, 16, 20, radio, seconds=10)
-    print(f"a gateway for 6 links at 10 MS/s, 20 ms: {_described(figures)}")
-    target("gateway, cores", figures["share"], most=1)
-    target("gateway, % missed", 100 * figures["missed"], most=1)
+        [runs] = _in_turn(partial(_on_stand_ins, 6, 16), [(THIS, 20, radio)])
+    _hold_misses("a gateway for 6 links at 10 MS/s, 20 ms", runs)
+    target("gateway, cores", _median(runs, "share"), most=1)
 
 
-def _on_stand_ins(tree, links, channels, slot_ms, radio, seconds=5):
-    sizes = {"links": links, "channels": channels, "slot_ms": slot_ms, "seconds": seconds}
+def _in_turn(measure, cases):
+    """Each case's runs."""
+    return list(zip(*([measure(*case) for case in cases] for _ in range(ROUNDS)), strict=True))
+
+
+def _on_air(tree, links, channels):
+    return _probe(tree, "virtual_air", links=links, channels=channels, seconds=4)
+
+
+def _on_stand_ins(links, channels, tree, slot_ms, radio):
+    sizes = {"links": links, "channels": channels, "slot_ms": slot_ms, "seconds": 5}
     return _probe(tree, "stand_ins", **sizes, radio=radio)
 
 
@@ -78,14 +81,24 @@ def _probe(tree, name, **arguments):
     return json.loads(python_in(tree, PROBE, name, json.dumps(arguments)))
 
 
-def _medians(runs):
-    return {key: median(run[key] for run in runs) for key in runs[0]}
+def _median(runs, key):
+    return median(run[key] for run in runs)
 
 
-def _described(figures):
+def _hold_ratio(name, above, below, key, **limit):
+    ratios = [a[key] / b[key] for a, b in zip(above, below, strict=True)]
+    target(f"{name} ({min(ratios):.2f} to {max(ratios):.2f})", median(ratios), **limit)
+
+
+def _hold_misses(name, runs):
+    target(f"{name}: {_described(runs)}; % missed", 100 * _median(runs, "missed"), most=1)
+
+
+def _described(runs):
+    missed, stalls = (" ".join(f"{100 * run[key]:.1f}" for run in runs) for key in SHARES)
     return (
-        f"{figures['share']:.1%} of a core, {figures['missed']:.2%} missed, and a bare timed loop "
-        f"woke 2 ms late in {figures['stalls']:.2%}"
+        f"{_median(runs, 'share'):.1%} of a core; by run, {missed} % missed, and a bare timed loop "
+        f"woke 2 ms late in {stalls} %"
     )
 
 
