@@ -10,11 +10,11 @@ Keyword-only arguments are the policy's parameters, checked against their annota
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
-from node.errors import PolicyError
+from node.errors import InputError, PolicyError
 from node.playing.logbook import Logbook
 
 
@@ -23,7 +23,7 @@ class Dwell(NamedTuple):
 
     Args:
         channel: From 0 to `node.channels - 1`, or None to keep silent.
-        slots: How many slots to stay.
+        slots: How many slots to stay, from 1.
         phase: A label for these slots, by which regret is split. It may have 64 characters, and a
             node may use 1,000 of them.
     """
@@ -163,8 +163,8 @@ class Setting:
         channels: M, the number of channels.
         max_sharing: N, the most nodes that can share a channel.
         nodes_known: Whether policies are told K.
-        parameters: The policy's own, with their defaults.
-        false_zeros: Why a zero need not mean an overloaded channel here; or None if it does.
+        parameters: The policy's parameters by name, with their defaults filled in.
+        false_zeros: In words, why a reward may be 0 with no overload; None if it cannot.
         others: How many of the nodes run another policy, or other parameters.
         comes_and_goes: Whether a node that runs this one is ever absent.
         may_miss: Whether a slot can be missed: in real time, or by `miss_rate`.
@@ -183,6 +183,8 @@ class Setting:
 
 @dataclass(frozen=True)
 class Needs:
+    """What a policy has declared through `needs`."""
+
     feedback: tuple[Feedback, ...] = ()
     node_count: bool = False
     check: Callable[[Setting], None] | None = None
@@ -200,20 +202,34 @@ def needs(
 ) -> Callable[[PolicyT], PolicyT]:
     """Declare what a policy needs, so that a run which cannot give it is refused before it starts.
 
+    It adds to what the policy has declared already, and a new `check` replaces the old.
+
     Args:
         feedback: Any of "collision", "sensing" and "listening".
         node_count: Whether it reads `node.nodes`.
         check: Raises `InputError` for a `Setting` in which the policy cannot work.
         if_asked: Feedback that it needs only when its parameter of the same name is true.
     """
+    if_asked = (if_asked,) if isinstance(if_asked, str) else tuple(if_asked)
+    if unknown := [kind for kind in feedback + if_asked if kind not in get_args(Feedback)]:
+        raise InputError(
+            f"needs: {unknown[0]!r:.60} is no feedback; write any of the three as in "
+            '@needs("collision", "sensing", "listening")'
+        )
 
     def declare(policy: PolicyT) -> PolicyT:
-        policy.needs = Needs(feedback, node_count, check, if_asked)  # type: ignore[attr-defined]
+        old = needs_of(policy)
+        policy.needs = Needs(  # type: ignore[attr-defined]
+            tuple(dict.fromkeys(old.feedback + feedback)),
+            old.node_count or node_count,
+            check or old.check,
+            old.if_asked + if_asked,
+        )
         return policy
 
     return declare
 
 
 def needs_of(policy: Callable[..., Any]) -> Needs:
-    declared: Needs = getattr(policy, "needs", Needs())
-    return declared
+    declared = getattr(policy, "needs", None)
+    return declared if isinstance(declared, Needs) else Needs()

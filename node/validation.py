@@ -2,12 +2,16 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from node.errors import InputError
+
+Index = Annotated[int, Field(ge=0)]
+Ratio = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
 
 MAX_PROBLEMS_SHOWN = 8
 _FIXES = {
@@ -35,6 +39,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validate(model: type[Model], data: object, key: str = "") -> Model:
+    """Raises `InputError` with a line for each problem. `key` is the table's own, if any."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -45,9 +50,10 @@ def validate(model: type[Model], data: object, key: str = "") -> Model:
         raise InputError("\n".join(problems)) from None
 
 
-def choose_from(wrong: str, known: Iterable[str]) -> str:
+def choose_from(wrong: object, known: Iterable[str]) -> str:
+    """The fix for a name that is not `known`."""
     known = list(known)
-    if close := difflib.get_close_matches(wrong.lower(), known, n=1):
+    if close := difflib.get_close_matches(str(wrong).lower(), known, n=1):
         return f"did you mean {close[0]}?"
     return f"use one of {', '.join(known)}" if known else "remove it"
 
@@ -58,7 +64,7 @@ def _explain(model: type[BaseModel], data: object, detail: ErrorDetails, key: st
         key += f"[{part}]" if isinstance(part, int) else f".{part}" if key else part
     if kind == "extra_forbidden":
         keys = _keys_at(model, detail["loc"][:-1])
-        problem = f"unknown key; {choose_from(str(detail['loc'][-1]), keys)}"
+        problem = f"unknown key; {choose_from(detail['loc'][-1], keys)}"
     elif kind == "missing":
         problem = "missing; add it"
     elif kind.startswith("union_tag"):

@@ -10,14 +10,14 @@ from typing import Any
 from node.errors import InputError, PolicyCodeError, PolicyError
 from node.loading.catalogue import bundled_names, find
 from node.loading.classes import GlobalStreams, build, class_of, is_class, play_class
-from node.loading.parameters import checked_parameters, mapping_paths
+from node.loading.parameters import checked_parameters, map_paths
 from node.loading.policy_files import PolicyFiles
 from node.playing.driver import Driver, Step, describe, where_raised
 from node.policy import ListenResult, Needs, Node, Plan, Result, needs_of
 
 
 class LoadedPolicy:
-    """For one start on one node. Its errors name the keys of `[policy]`.
+    """A policy for one start on one node. Its errors name the keys of `[policy]`.
 
     Attributes:
         source: The function or class.
@@ -67,27 +67,27 @@ class LoadedPolicy:
         return _GuardedDriver(self, plan, node, file)
 
     def check_construction(self, node: Node) -> None:
-        """A class's constructor is the only judge of its parameters."""
+        """Build a class once before the run, since only its constructor checks its parameters."""
         if self._streams is not None:
             try:
                 with self.own_modules(), self._streams:
                     build(self.source, node, self.parameters)
             except (Exception, SystemExit) as error:
-                self.blame_missing_file(error)
+                self.raise_if_file_missing(error)
                 raise PolicyCodeError(
                     f"policy: {where_raised(error, self._class_file())}: building "
                     f"{class_of(self.source).__name__} failed: {describe(error)}; "
                     "check its parameters"
                 ) from error
 
-    def blame_missing_file(self, error: BaseException) -> None:
-        """A path to nothing may be for the policy to write. It is a slip if the policy fails."""
+    def raise_if_file_missing(self, error: BaseException) -> None:
+        """A missing file may be the policy's to write, so it is reported only if that fails."""
         for path, problem in self._missing.items():
             if path.name in str(error) and not path.exists():
                 raise InputError(problem) from error
 
     def own_modules(self) -> AbstractContextManager[None]:
-        """Any code of the policy must run within this."""
+        """Puts the user's modules in place. Any code of the policy must run within it."""
         return self._modules or nullcontext()
 
     def _class_file(self) -> str:
@@ -96,19 +96,18 @@ class LoadedPolicy:
 
     def _needs(self, given: dict[str, Any]) -> Needs:
         """A class that cannot be edited asks for feedback by the key `needs`, which is removed."""
-        if not is_class(self.source):
-            return needs_of(self.source if hasattr(self.source, "needs") else class_of(self.source))
-        declared = getattr(class_of(self.source), "needs", None)
-        declared = declared if isinstance(declared, Needs) else Needs()
-        if "needs" in inspect.signature(self.source).parameters:
+        kind = class_of(self.source)
+        declared = needs_of(self.source if hasattr(self.source, "needs") else kind)
+        if not is_class(self.source) or "needs" in inspect.signature(self.source).parameters:
             return declared
-        asked, known = given.pop("needs", []), ("collision", "sensing")
-        if not isinstance(asked, list | tuple) or any(kind not in known for kind in asked):
+        asked = given.pop("needs", [])
+        forms = (), ("collision",), ("collision", "sensing"), ("sensing", "collision")
+        if not isinstance(asked, list | tuple) or tuple(asked) not in forms:
             raise InputError(
                 f'policy.needs: {asked!r:.60} will not do; write ["collision"] or '
                 '["collision", "sensing"]'
             )
-        if "collision" in asked and not hasattr(class_of(self.source), "handleCollision"):
+        if "collision" in asked and not hasattr(kind, "handleCollision"):
             raise InputError(
                 "policy.needs: this class has no method handleCollision; remove the key"
             )
@@ -124,7 +123,7 @@ class LoadedPolicy:
                 )
             return path
 
-        return mapping_paths(value, locate)
+        return map_paths(value, locate)
 
 
 class _GuardedDriver(Driver):
@@ -132,14 +131,17 @@ class _GuardedDriver(Driver):
 
     def __init__(self, policy: LoadedPolicy, plan: Plan, node: Node, file: str | None) -> None:
         super().__init__(plan, node.id, node.channels, policy.needs.feedback, file)
-        self._modules, self._blame = policy.own_modules(), policy.blame_missing_file
+        self._modules, self._raise_if_file_missing = (
+            policy.own_modules(),
+            policy.raise_if_file_missing,
+        )
 
     def advance(self, results: Sequence[Result | ListenResult | None] = (None,)) -> Sequence[Step]:
         try:
             with self._modules:
                 return super().advance(results)
         except PolicyError as error:
-            self._blame(error)
+            self._raise_if_file_missing(error)
             raise
 
     def overlap_work(self) -> None:

@@ -14,6 +14,7 @@ from airslot.backends import backend_named
 from airslot.sweeps import Grid, check_grid
 from airslot.sweeps.job import code_version
 from airslot.sweeps.worker import play
+from node.policy import Needs, needs_of
 from tests.support import experiment, two_links, write_experiment
 
 BASE = experiment(two_links(slots=200))
@@ -116,6 +117,7 @@ def test_a_class_that_asks_for_collisions_is_refused_on_radios():
         ("lab.absent:Agent", {}, "No module named 'lab.absent'; install it"),
         ("agent.py:Agent", {"epsilom": 1}, r"agent\.py, line 17: .*epsilom.*check its parameters"),
         ("agent.py:Agent", {"needs": "collision"}, r'policy\.needs: .*write \["collision"\]'),
+        ("agent.py:Agent", {"needs": ["sensing"]}, r'policy\.needs: .*"collision", "sensing"'),
         ("agent.py:Agent", {"needs": ["collision"]}, "no method handleCollision"),
         ("agent.py:Agent", {"label": 3}, r"policy\.label: 3 will not do"),
     ],
@@ -234,6 +236,23 @@ def test_a_bundled_policy_can_be_given_wrapped_and_redeclared():
     backend_named("air").check(by_name)
     with pytest.raises(InputError, match="did you mean selfish-klucb"):
         airslot.policy("selfish_klucb")
+    with pytest.raises(InputError, match="no bundled policy None; use one of"):
+        airslot.policy(None)
+
+
+@pytest.mark.parametrize(
+    ("feedback", "keys"),
+    [(["colision"], {}), ([["collision"]], {}), ([print], {}), ([], {"if_asked": ["listen"]})],
+)
+def test_needs_refuses_what_is_no_feedback(feedback, keys):
+    with pytest.raises(InputError, match=r'is no feedback; .*@needs\("collision"'):
+        airslot.needs(*feedback, **keys)
+
+
+def test_needs_adds_to_what_a_policy_has_declared():
+    policy = airslot.needs(if_asked="listening")(airslot.policy("mctopm-klucb"))
+    declared = needs_of(airslot.policy("mctopm-klucb"))
+    assert needs_of(policy) == Needs(("collision", "sensing"), True, declared.check, ("listening",))
 
 
 def test_a_label_reaches_only_a_policy_that_has_such_a_parameter():
