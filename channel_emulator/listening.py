@@ -14,7 +14,7 @@ from node.contract.span import Tally
 class Listening:
     def __init__(self, seed: int, false_alarm: float, missed_detection: float) -> None:
         self._seed = seed
-        self._chance_of_busy = np.array([false_alarm, 1 - missed_detection])  # if free; if not
+        self._chance_of_busy = np.array([false_alarm, 1 - missed_detection])  # if idle; if occupied
         self._errs = bool(false_alarm or missed_detection)
         self._rngs: dict[int, np.random.Generator] = {}
 
@@ -38,7 +38,7 @@ class Listening:
         found, power = twin.heard(node, profile)
         chances = np.interp(np.maximum(found, regime.occupied[node]), [0, 1], self._chance_of_busy)
         readings = {"busy": self._rng(node).binomial(slots, chances).astype(float).tolist()}
-        if regime is twin:  # what is laid over it has no stated power
+        if regime is twin:  # jammers and primary users have no stated power
             readings["power"] = (power * slots).tolist()
         return 0.0, 0.0, 0, 0, 0.0, readings
 

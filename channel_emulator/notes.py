@@ -22,14 +22,14 @@ def note(text: str) -> None:
 
 
 def note_again(*texts: str) -> None:
-    """For notes that were logged before."""
+    """Give collectors notes that were logged before, and do not log them."""
     for notes in _collections.get():
         notes += [text for text in texts if text not in notes]
 
 
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
-    """Those that arise within, each once."""
+    """Collects the notes that arise within, each once."""
     notes: list[str] = []
     token = _collections.set((*_collections.get(), notes))
     try:
@@ -38,8 +38,8 @@ def collected_notes() -> Iterator[list[str]]:
         _collections.reset(token)
 
 
-def remembered(read: Reader) -> Reader:
-    """Keeps the last result with its notes, as each run of a simulation builds its model anew."""
+def cached_with_notes(read: Reader) -> Reader:
+    """Caches the last result and its notes, as each run of a simulation builds its model anew."""
 
     @lru_cache(maxsize=1)
     def with_notes(*arguments: Any) -> tuple[Any, list[str]]:

@@ -17,7 +17,7 @@ def main() -> None:
     finished_status = hold_lifeline()
     launch = json.loads(Path(sys.argv[1]).read_text())
     files = pickle.loads(Path(launch["config"]["files"]).read_bytes())
-    gc.freeze()  # what was imported is never garbage, so no collection need sift it
+    gc.freeze()  # what was imported is never garbage, so collections can skip it
     try:
         run_node(
             NodeConfig(**launch["config"] | {"files": files}),

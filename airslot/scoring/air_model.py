@@ -19,7 +19,7 @@ _MOST_PATHS = 1 << 15  # links squared, times channels
 
 
 class AirModel(ChannelModel):
-    """It changes where an interferer starts or ends."""
+    """A `Twin` for each stretch of slots in which no interferer starts or ends."""
 
     def __init__(self, plan: RadioPlan, modem: Modem, max_sharing: int, seed: int) -> None:
         self._modem, self._max_sharing, self._budget = modem, max_sharing, Budget(plan, seed)

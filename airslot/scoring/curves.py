@@ -16,7 +16,7 @@ _STEPS = 240
 
 @dataclass(frozen=True)
 class Digest:
-    """Each curve is a sum over the slots before each of `marks`."""
+    """A run's summary and curves. A curve is a sum over the slots before each of `marks`."""
 
     summary: RunSummary
     marks: Integers
@@ -51,7 +51,8 @@ class Sums:
             add_at(self.missed, place, (spans.reason > 0)[row] * slots)
 
 
-def before_edges(by_bin: Floats) -> Floats:
+def running_sums(by_bin: Floats) -> Floats:
+    """For each row, the sum of the bins before each edge."""
     return np.cumsum(np.hstack([np.zeros((len(by_bin), 1)), by_bin]), axis=1)
 
 

@@ -1,4 +1,4 @@
-"""Holds a run on radios against the twin of its site, link by link and channel by channel."""
+"""Compares a run on radios with the twin of its site, link by link and channel by channel."""
 
 import math
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class Comparison(NamedTuple):
 
 
 class DriftCheck:
-    """Give `add` every window of a run."""
+    """Sums what the twin predicts and what was measured. Give `add` every window of a run."""
 
     def __init__(self, twin: Twin) -> None:
         assert twin.site is not None
@@ -54,10 +54,10 @@ class DriftCheck:
             Twin.of(twin.site, twin.modem, twin.max_sharing, errors) for errors in (1, -1)
         )
         self._sums = np.zeros((6, *twin.primary.shape))
-        self._alike_slots = np.ones(twin.primary.shape)  # how many count as one, where fades last
+        self._correlated_slots = np.ones(twin.primary.shape)  # how many count as one sample
         for link in twin.site.links:
-            alike = (1 + link.correlation) / (1 - link.correlation)
-            self._alike_slots[link.node, link.channel] = alike
+            slots = (1 + link.correlation) / (1 - link.correlation)
+            self._correlated_slots[link.node, link.channel] = slots
 
     @classmethod
     def of(cls, record: Record, run: int) -> "DriftCheck | None":
@@ -80,13 +80,12 @@ class DriftCheck:
         for sums, amount in zip(self._sums, amounts, strict=False):
             add_at(sums, cells, amount[at] * window.lengths[rows])
         spans, measured = window.ended, window.ended.state == MEASURED
-        add_at(
-            self._sums[-1], (spans.node[measured], spans.channel[measured]), spans.total[measured]
-        )
+        cells = spans.node[measured], spans.channel[measured]
+        add_at(self._sums[-1], cells, spans.total[measured])
 
     def comparison(self) -> Comparison:
         slots, predicted, variance, survey_error, in_doubt, measured = self._sums
-        variance = variance * self._alike_slots + survey_error**2
+        variance = variance * self._correlated_slots + survey_error**2
         sums = np.array([slots, predicted, variance, in_doubt, measured])
         # A last column for each link's channels together, in which a small change shows sooner.
         sums = np.concatenate([sums, sums.sum(axis=2, keepdims=True)], axis=2)
@@ -94,9 +93,8 @@ class DriftCheck:
         slots, predicted, variance, in_doubt, measured = sums[:, node, channel]
         # Bernstein's bound, which also holds for a few slots and for rare losses. Each entry has
         # its share of the false alarms.
-        surprise = math.log(2 * max(1, len(slots)) / FALSE_ALARM)
-        allowed = (
-            TOLERANCE + (np.sqrt(2 * surprise * variance) + 2 / 3 * surprise + in_doubt) / slots
-        )
+        log_odds = math.log(2 * max(1, len(slots)) / FALSE_ALARM)
+        chance = np.sqrt(2 * log_odds * variance) + 2 / 3 * log_odds
+        allowed = TOLERANCE + (chance + in_doubt) / slots
         channel[channel == sums.shape[2] - 1] = ALL_CHANNELS
         return Comparison(node, channel, slots, predicted / slots, measured / slots, allowed)

@@ -1,4 +1,4 @@
-"""Spans wait in their thousands to be recorded or scored, and Python would sift them as garbage."""
+"""Rarer garbage collection, for while thousands of spans wait to be recorded or scored."""
 
 import gc
 from collections.abc import Iterator

@@ -31,7 +31,7 @@ def groups_of(settings: Settings) -> list[NodeGroup]:
 
 
 def member_flags(groups: Sequence[NodeGroup]) -> Flags:
-    """By [node][group]."""
+    """Who belongs to which, by [node][group]."""
     members = np.zeros((sum(len(group.nodes) for group in groups), len(groups)), dtype=bool)
     for index, group in enumerate(groups):
         members[group.nodes, index] = True
@@ -39,7 +39,7 @@ def member_flags(groups: Sequence[NodeGroup]) -> Flags:
 
 
 def named_nodes(nodes: Sequence[int]) -> str:
-    """Such as "nodes 0-3, 7"."""
+    """Some nodes in words, such as "nodes 0-3, 7"."""
     parts = []
     for _, places in groupby(enumerate(sorted(nodes)), key=lambda each: each[1] - each[0]):
         run = [str(node) for _, node in places]
@@ -47,7 +47,7 @@ def named_nodes(nodes: Sequence[int]) -> str:
     return f"node{'s' * (len(nodes) > 1)} {', '.join(parts)}"
 
 
-class Company:
+class OthersRates:
     """The true mean reward of the nodes outside each group, without that group and with it.
 
     Measured rewards would blur the two, as a record holds one sum for a whole dwell.
@@ -58,13 +58,13 @@ class Company:
         self._earned, self._slots = np.zeros((2, 2, len(groups)))
 
     def add(self, window: Window) -> None:
-        sure, there = window.lengths * ~window.in_doubt, window.present @ self._members > 0
+        slots, there = window.certain_lengths, window.present @ self._members > 0
         for sums, by_node in ((self._earned, window.rates), (self._slots, window.present)):
-            of_others = by_node @ (1 - self._members) * sure[:, None]
+            of_others = by_node @ (1 - self._members) * slots[:, None]
             sums += (of_others * ~there).sum(axis=0), (of_others * there).sum(axis=0)
 
-    def others_rates(self, group: int) -> tuple[float, float] | tuple[None, None]:
-        """With it and without it. None unless the others played both ways."""
+    def of(self, group: int) -> tuple[float, float] | tuple[None, None]:
+        """Their rate with this group, and without it. None unless the others played both ways."""
         if not self._slots[:, group].all():
             return None, None
         without, beside = (self._earned[:, group] / self._slots[:, group]).tolist()

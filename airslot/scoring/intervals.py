@@ -11,7 +11,7 @@ CONFIDENCE = 0.95
 
 
 class Interval(NamedTuple):
-    """The bounds are None if there is only one sample."""
+    """A mean and its confidence interval, whose bounds are None if there is one sample."""
 
     mean: float
     low: float | None
@@ -24,7 +24,7 @@ def known_mean(values: Iterable[float | None]) -> float | None:
 
 
 def mean_interval(samples: Sequence[float], weights: Sequence[float] | None = None) -> Interval:
-    """With weights it is a ratio estimate, each sample being one independent cluster."""
+    """The samples' interval. With weights it is a ratio estimate, of independent clusters."""
     from scipy.special import stdtrit
 
     values, count = np.asarray(samples, dtype=np.float64), len(samples)
@@ -39,6 +39,6 @@ def mean_interval(samples: Sequence[float], weights: Sequence[float] | None = No
 
 
 def figure_interval(samples: Sequence[float]) -> Interval:
-    """Of a figure over runs. It does not reach below zero unless some run did."""
+    """The interval of a figure over runs. It does not reach below 0 unless a run did."""
     found = mean_interval(samples)
     return found._replace(low=max(0.0, found.low)) if found.low and min(samples) >= 0 else found

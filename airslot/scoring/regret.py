@@ -12,7 +12,7 @@ from airslot.scoring.windows import MAYBE_SENT, MEASURED, UNKNOWN, Window
 from channel_emulator.regime import Floats, Integers
 from node.contract.network import Network
 
-_ROUNDING = 1e-12  # it would otherwise add up over millions of slots
+_ROUNDING = 1e-12  # a smaller gap is taken for 0, or it would add up over millions of slots
 
 
 class Gaps(NamedTuple):
@@ -88,13 +88,13 @@ class Regret:
         final = window.starts >= self._final_slot
         self.final += float(most[final].sum())
         self.final_in_doubt |= bool((least != most)[final].any())
-        self._share_out(window, most)
+        self._add_by_phase(window, most)
 
     def optimal_rate(self, slots: int) -> float:
         return min(self._optima) if len(self._optima) == 1 else self._optimal_total / slots
 
-    def _share_out(self, window: Window, lost: Floats) -> None:
-        """Where the nodes present differ in phase, each carries an equal share."""
+    def _add_by_phase(self, window: Window, lost: Floats) -> None:
+        """Add regret to the phases. Each node that is present carries an equal share."""
         counts, count = window.present.sum(axis=1), len(window.phases)
         phases = window.phase[window.present]
         shares = np.bincount(phases, np.repeat(lost / np.maximum(counts, 1), counts), count)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from airslot.experiment import Experiment, Settings
-from airslot.scoring.accounts import Accounts, Stretch
-from airslot.scoring.curves import Digest, Sums, all_marks, before_edges
-from airslot.scoring.groups import Company, groups_of, member_flags, named_nodes
+from airslot.scoring.accounts import Accounts, NodeTotals
+from airslot.scoring.curves import Digest, Sums, all_marks, running_sums
+from airslot.scoring.groups import OthersRates, groups_of, member_flags, named_nodes
 from airslot.scoring.regret import Gaps, Regret, gaps_in
-from airslot.scoring.settling import Recovering, Settling
+from airslot.scoring.settling import RecoveryTimes, Settling
 from airslot.scoring.summary import (
     GroupSummary,
     NodeSummary,
@@ -54,7 +54,7 @@ class Scorer:
         self._slots = slots = settings.slots if slots is None else slots
         model, notes = model_and_notes(experiment, backend, seed)
         self._model = model
-        notes += _idle_comparison(settings)
+        notes += _unplayed_comparison_notes(settings)
         self._groups, self._marks = groups_of(settings), all_marks(slots)
         self._group_of_node = member_flags(self._groups).argmax(axis=1)
         channel = settings.channel if backend in EMULATED else None
@@ -70,14 +70,14 @@ class Scorer:
             bernoulli=channel is not None and channel.noise == "bernoulli",
         )
         self._sums, self._settling = Sums(self._marks, self._group_of_node), Settling()
-        self._regret, self._recovering = Regret(self._marks, final_slot), Recovering(changes)
-        self._company = Company(self._groups)
+        self._regret, self._recovery = Regret(self._marks, final_slot), RecoveryTimes(changes)
+        self._others = OthersRates(self._groups)
         self._watchers = [self._accounts.add, self._sums.add, self._settling.add, *watchers]
         if model is not None and settings.group:
-            self._watchers.append(self._company.add)
+            self._watchers.append(self._others.add)
         self._final = self._accounts.tail
         if final_slot > self._final.first_slot:
-            self._final = Stretch(network, final_slot)
+            self._final = NodeTotals(network, final_slot)
             self._watchers.append(lambda window: self._final.add(window.ended))
         self._last: tuple[Window, Gaps] | None = None
         self._inexact: list[str] = []  # the note on the first optimum that is not exact
@@ -86,18 +86,18 @@ class Scorer:
     @property
     def spans_at_once(self) -> int:
         """A good number of one node's spans to `add` at a time."""
-        return self._windows.spans_a_node
+        return self._windows.spans_per_node
 
-    def add(self, node: int, spans: Sequence[Span], in_hand: Span | None = None) -> None:
-        """`in_hand` is the node's next span so far, lest one long dwell hold up the others."""
-        self._take(self._windows.add(node, spans, in_hand))
+    def add(self, node: int, spans: Sequence[Span], unfinished: Span | None = None) -> None:
+        """`unfinished` is the node's next span so far, so that a long dwell holds nobody up."""
+        self._score(self._windows.add(node, spans, unfinished))
 
     def note(self, node: int | None, slot: int, text: str) -> None:
-        """Something that the user must be told of a node, or with None of the whole run."""
+        """Keep a note for the user on a node, or with None on the whole run."""
         self._notes.setdefault(text, {}).setdefault(node, slot)
 
     def finish(self) -> Digest:
-        self._take(self._windows.finish())
+        self._score(self._windows.finish())
         accounts, sums = self._accounts, self._sums
         tail_slots = self._slots - accounts.tail.first_slot
         tail = zip(
@@ -106,16 +106,16 @@ class Scorer:
         return Digest(
             summary=self._summary(),
             marks=self._marks,
-            group_rewards=before_edges(sums.reward),
-            group_present=before_edges(sums.present),
-            missed=before_edges(sums.missed).sum(axis=0),
+            group_rewards=running_sums(sums.reward),
+            group_present=running_sums(sums.present),
+            missed=running_sums(sums.missed).sum(axis=0),
             gaps=self._regret.curves if self._last else None,
             final_rate=float(accounts.tail.rewards.sum()) / max(1, tail_slots),
             final_rates=[reward / slots if slots else None for reward, slots in tail],
             missed_by_node=[dict(missed) for missed in accounts.missed],
         )
 
-    def _take(self, windows: Iterable[Window]) -> None:
+    def _score(self, windows: Iterable[Window]) -> None:
         for window in windows:
             for watch in self._watchers:
                 watch(window)
@@ -124,7 +124,7 @@ class Scorer:
                     self._last = window, gaps_in(window, self._experiment.settings.network)
                 self._inexact = self._inexact or inexact[:1]
                 self._regret.add(*self._last)
-                self._recovering.add(*self._last)
+                self._recovery.add(*self._last)
 
     def _summary(self) -> RunSummary:
         accounts, slots = self._accounts, self._slots
@@ -133,7 +133,7 @@ class Scorer:
         everyone, final = accounts.figures(range(len(nodes)), slot_s), accounts.tail.most_played()
         missed = sum(accounts.missed, Counter[str]())
         can_settle = set(final) != {SILENT} and not accounts.tail.in_doubt()
-        recoveries = self._recovering.recoveries(slots)
+        recoveries = self._recovery.recoveries(slots)
         present = [node for node in nodes if node.present_slots]
         bits = [(node.delivered_bits_per_s or 0) * node.present_slots for node in nodes]
         return RunSummary(
@@ -154,7 +154,7 @@ class Scorer:
             recoveries=recoveries[:MOST_RECOVERIES],
             nodes=nodes,
             groups=groups,
-            notes=self._said() + self._inexact,
+            notes=self._note_lines() + self._inexact,
             **self._against_the_optimum(),
         )
 
@@ -172,7 +172,7 @@ class Scorer:
         }
 
     def _final_gap(self, last: Window, gaps: Gaps) -> float | None:
-        """No one assignment is final where channels or nodes change, or nodes may take turns."""
+        """The gap of the final assignment; or where none is final, the late regret a slot."""
         assert self._model is not None
         assert last.timeline is not None
         first_slot = self._final.first_slot
@@ -180,7 +180,7 @@ class Scorer:
         network = self._experiment.settings.network
         crowded = last.present[-1].sum() > network.channels * network.max_sharing
         may_take_turns = crowded or network.optimum_may_silence or self._final.seldom_sent()
-        if may_take_turns or not steady or self._recovering.last_move_slot > first_slot:
+        if may_take_turns or not steady or self._recovery.last_move_slot > first_slot:
             regret = self._regret
             return None if regret.final_in_doubt else regret.final / (self._slots - first_slot)
         if self._final.in_doubt():
@@ -200,23 +200,23 @@ class Scorer:
                 figures = self._accounts.figures([node], slot_s)
                 nodes[node] = NodeSummary(*names, **figures, group=name if settings.group else None)
             if settings.group:
-                beside, without = self._company.others_rates(index)
+                beside, without = self._others.of(index)
                 figures = self._accounts.figures(members, slot_s)
                 figures |= {"others_rate_with": beside, "others_rate_without": without}
                 groups.append(GroupSummary(*names, **figures, name=name, nodes=members))
         return [nodes[node] for node in sorted(nodes)], groups
 
-    def _said(self) -> list[str]:
-        """What several nodes noted is said once, with the first slot."""
-        said = []
+    def _note_lines(self) -> list[str]:
+        """The notes in time order. One that several nodes made comes once, with its first slot."""
+        lines = []
         for text, slots in self._notes.items():
             nodes, slot = [node for node in slots if node is not None], min(slots.values())
             who = f"{named_nodes(nodes)}, slot {slot:,}: " if nodes else ""
-            said.append((slot, who + text))
-        return [text for _, text in sorted(said)]
+            lines.append((slot, who + text))
+        return [text for _, text in sorted(lines)]
 
 
-def _idle_comparison(settings: Settings) -> list[str]:
+def _unplayed_comparison_notes(settings: Settings) -> list[str]:
     taken = sum(len(group.nodes) for group in settings.group if group.policy)
     if taken < settings.network.nodes or not (settings.compare or settings.policy.name == TRIAL):
         return []

@@ -37,7 +37,7 @@ class Settling:
     """For each joint choice, since when the nodes have made it in nine slots of ten.
 
     Policies go back to exploring now and then, so the last change of channel would say little.
-    Of two such choices, one has held ten times as long as the other, so few are ever kept.
+    Few choices are kept at a time: of any two, one has held ten times as long as the other.
     """
 
     def __init__(self) -> None:
@@ -73,8 +73,8 @@ def _dominant(choices: NDArray[np.void], edges: Integers) -> set[bytes]:
     return {ordered[last].tobytes() for last in set(lasts[lasts.searchsorted(enough.nonzero()[0])])}
 
 
-class Recovering:
-    """From each scheduled change, arrival or departure until the next, or the end of the run."""
+class RecoveryTimes:
+    """Times the recovery from each scheduled change, arrival or departure, up to the next."""
 
     def __init__(self, changes: Sequence[int]) -> None:
         self.last_move_slot = 0  # of an arrival or a departure

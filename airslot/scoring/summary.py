@@ -27,16 +27,16 @@ class Figures:
     Attributes:
         policy: The name of its policy.
         label: What legends and tables call that.
-        total_reward: What it measured.
-        present_slots: Those in which it was present.
-        sent_slots: Those in which it is known to have sent.
-        listening_slots: Those in which it listened.
-        missed_slots: Those that it missed.
-        delivery_share: Of its packets; None unless rewards stand for packets.
+        total_reward: The sum of the rewards that it measured.
+        present_slots: Slots in which it was present.
+        sent_slots: Slots in which it is known to have sent.
+        listening_slots: Slots in which it listened.
+        missed_slots: Slots that it missed.
+        delivery_share: The share of its packets that arrived, if rewards stand for packets.
         collision_share: Of its sent slots, those in which another sent there too.
-        primary_hit_slots: Those that it sent on a channel that a primary user held.
-        delivered_bits_per_s: While present; on radios.
-        sinr_db: The mean in dB over measured slots; on radios.
+        primary_hit_slots: Slots that it sent on a channel that a primary user held.
+        delivered_bits_per_s: On radios, the payload that passed its CRC while it was present.
+        sinr_db: On radios, the mean SINR in dB over its measured slots.
     """
 
     policy: str = field(compare=False)
@@ -74,8 +74,10 @@ class GroupSummary(Figures):
 
 @dataclass(frozen=True)
 class Recovery:
-    """An event, and the time until the true means, up to any later slot, average nine tenths of the
-    optimum. That must come before the last tenth of the time to the next event.
+    """An event, and the slots until the network recovered from it.
+
+    From then up to any later slot, the true means average nine tenths of the optimum. That must
+    come before the last tenth of the time to the next event.
     """
 
     slot: int
@@ -176,7 +178,7 @@ class RunSummary:
 
     @property
     def regret_high(self) -> float | None:
-        """Likewise the upper bound."""
+        """The upper bound of regret, or regret itself where that is known."""
         return self.regret_bounds[1] if self.regret_bounds else self.regret
 
     @property
@@ -186,7 +188,7 @@ class RunSummary:
 
     @property
     def end_in_doubt(self) -> bool:
-        """Whether it may be for want of a node's spans that it has no `settled_slot`."""
+        """Whether `settled_slot` may be None only because some node's spans are lacking."""
         return bool(self.unknown_slots) and self.settled_slot is None and self.final_gap is None
 
     @property
@@ -200,12 +202,12 @@ class Summary:
     """The runs of one policy, with those of the policies that it was compared with.
 
     Attributes:
-        name: The experiment's.
+        name: The experiment's name.
         backend: `simulate`, `emulator`, `air` or `usrp`.
         policy: The policy's name.
         label: What legends and tables call it.
-        slots: The horizon.
-        optimal_rate: The mean over the runs.
+        slots: The slots that each run asked for.
+        optimal_rate: The optimum's reward a slot, averaged over the runs.
         estimated: Whether the optimum and regret rest on estimated means.
         runs: The figures of each run.
         record: The folder, if one was written.
@@ -280,7 +282,7 @@ class Summary:
 
     @property
     def notes(self) -> list[str]:
-        """Those of all its runs, each once."""
+        """The notes of all its runs, each once."""
         return list(dict.fromkeys(note for run in self.runs for note in run.notes))
 
     @property
@@ -310,7 +312,7 @@ class Summary:
 
 
 def labels_of(policies: Sequence[dict[str, Any]]) -> list[str]:
-    """Equal policy tables share a label, and no others do."""
+    """A label for each policy table. Equal tables share one, and no others do."""
     distinct = [each for at, each in enumerate(policies) if each not in policies[:at]]
     labels = policy_labels(distinct)
     return [labels[distinct.index(each)] for each in policies]

@@ -41,7 +41,7 @@ class Thresholds:
                 raise InputError(f"{_flag(figure)}: {limit} will not do; give a number from 0 up")
 
     def verdicts(self, summary: Summary) -> list[Verdict]:
-        """Only the experiment's own policy is judged: those it is compared with are yardsticks."""
+        """One for each limit, on the experiment's own policy and not on those compared with it."""
         return [self._verdict(summary, *limit) for limit in self._limits().items()]
 
     def _limits(self) -> dict[str, float]:
@@ -68,9 +68,8 @@ class Thresholds:
             passed = value <= limit + 1e-9  # the solver's own tolerance
             bounded = figure == "regret" and any(run.regret is None for run in runs)
             verb = "is" if not bounded else "is at most" if passed else "may be as much as"
-            message = (
-                f"{name} {verb} {value:.10g} {scope}, {'within' if passed else 'above'} {asked}"
-            )
+            side = "within" if passed else "above"
+            message = f"{name} {verb} {value:.10g} {scope}, {side} {asked}"
             return Verdict(figure, limit, value, passed, message)
         message = f"{name} is unknown, so it cannot pass {asked}: {unknown}"
         return Verdict(figure, limit, None, False, message)

@@ -68,7 +68,7 @@ def modem_of(plan: RadioPlan) -> Modem:
 
 
 def surveyed_keys(plan: RadioPlan) -> dict[str, Any]:
-    """The keys of `[radio]` with whose change a site's twin no longer holds."""
+    """The keys of `[radio]` that must be as surveyed for a site's twin to hold."""
     keys = "center_hz", "channel_spacing_hz", "chip_rate_hz", "spreading_factor", "payload_blocks"
     return {key: getattr(plan.settings, key) for key in keys} | {
         "lo_offset_hz": [plan.tx_lo_hz, plan.rx_lo_hz],
@@ -97,7 +97,7 @@ def _air_model(experiment: Experiment, seed: int) -> ChannelModel | None:
 
 
 def slot_seconds(experiment: Experiment) -> float:
-    """On radios. In virtual time, slots are as short as their bursts allow."""
+    """The length of a slot on radios. In virtual time, it is as short as a burst allows."""
     if clock := experiment.settings.clock:
         return clock.slot_ms / 1000
     plan = radio_plan(experiment, "air")

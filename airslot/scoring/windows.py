@@ -1,7 +1,7 @@
 """Turns the nodes' spans, in whatever batches they come, into windows of the run in time order.
 
-Where a window ends depends on the spans alone, so every sum over windows is rounded alike however
-the spans were batched.
+A *window* is some thousands of spans of all nodes, as arrays. Where one ends depends on the spans
+alone, so every sum over windows is rounded alike however the spans were batched.
 """
 
 from bisect import bisect_left
@@ -33,7 +33,7 @@ _SLOT_BITS = 48
 _start = itemgetter(0)
 
 
-class Ended(NamedTuple):
+class EndedSpans(NamedTuple):
     """The spans that end in a window, as columns. They may have begun in an earlier one."""
 
     node: Integers
@@ -61,7 +61,7 @@ class Window:
     phase: Integers  # an index into `phases`
     phases: list[str]
     reasons: list[str | None]
-    ended: Ended
+    ended: EndedSpans
     timeline: Timeline | None  # None if the true means are not known
     channels: int
 
@@ -92,6 +92,11 @@ class Window:
         return np.asarray(((self.state == MAYBE_SENT) | (self.state == UNKNOWN)).any(axis=1))
 
     @cached_property
+    def certain_lengths(self) -> Integers:
+        """The slots of each segment, or 0 if it is in doubt."""
+        return self.lengths * ~self.in_doubt
+
+    @cached_property
     def rates(self) -> Floats:
         """Each node's true mean, if no node in doubt sent. A missed slot earns nothing."""
         assert self.timeline is not None
@@ -106,26 +111,26 @@ class Windows:
         self, nodes: int, channels: int, slots: int, model: ChannelModel | None, cuts: Sequence[int]
     ) -> None:
         """`cuts` are slots at which a segment must begin."""
-        self.spans_a_node = max(_LEAST_SPANS, SPANS_AT_ONCE // nodes)
+        self.spans_per_node = max(_LEAST_SPANS, SPANS_AT_ONCE // nodes)
         self._channels, self._slots, self._model = channels, slots, model
         self._cuts = np.array(cuts, dtype=np.int64)
         self._slot = 0  # the first that is in no window yet
         self._held: list[list[Span]] = [[] for _ in range(nodes)]
-        self._in_hand: list[list[Span]] = [[] for _ in range(nodes)]
-        self._reach = [0] * nodes
+        self._unfinished: list[list[Span]] = [[] for _ in range(nodes)]
+        self._ends = [0] * nodes
         self._awaited = 0  # the node that held up the last window
 
-    def add(self, node: int, spans: Sequence[Span], in_hand: Span | None) -> Iterator[Window]:
+    def add(self, node: int, spans: Sequence[Span], unfinished: Span | None) -> Iterator[Window]:
         held = self._held[node]
         held += spans
-        self._in_hand[node] = [] if in_hand is None else [in_hand]
-        if last := self._in_hand[node] or held:
-            self._reach[node] = _end(last[-1])
-        if len(held) <= self.spans_a_node and node != self._awaited:
+        self._unfinished[node] = [] if unfinished is None else [unfinished]
+        if last := self._unfinished[node] or held:
+            self._ends[node] = _end(last[-1])
+        if len(held) <= self.spans_per_node and node != self._awaited:
             return
         while (stop := self._next_stop()) < self._slots:
-            self._awaited = self._reach.index(min(self._reach))
-            if self._reach[self._awaited] <= stop:
+            self._awaited = self._ends.index(min(self._ends))
+            if self._ends[self._awaited] <= stop:
                 return
             yield from self._until(stop)
 
@@ -137,15 +142,15 @@ class Windows:
             yield from self._until(self._next_stop())
 
     def _next_stop(self) -> int:
-        most = self.spans_a_node
+        most = self.spans_per_node
         return min([self._slots, *(_start(held[most]) for held in self._held if len(held) > most)])
 
     def _until(self, stop: int) -> Iterator[Window]:
         taken = []
-        for held, in_hand in zip(self._held, self._in_hand, strict=True):
+        for held, unfinished in zip(self._held, self._unfinished, strict=True):
             own = held[: bisect_left(held, stop, key=_start)]
             if not own or _end(own[-1]) < stop:
-                own += in_hand
+                own += unfinished
             del held[: len(own) - (_end(own[-1]) > stop)]
             taken.append(own)
         batch, start, self._slot = _Batch(taken, self._slots), self._slot, stop
@@ -194,7 +199,7 @@ class _Batch:
         share = (end - start) / slots
         sums = column("total", np.float64) * share, column("zeros", np.int64) * share
         readings = column("readings", object)
-        self._spans = Ended(node, start, end, share, *sums, channel, state, reason, readings)
+        self._spans = EndedSpans(node, start, end, share, *sums, channel, state, reason, readings)
         self._keys = node << _SLOT_BITS | start
         self.moves = start[1:][choice[1:] != choice[:-1]]
 
@@ -202,13 +207,13 @@ class _Batch:
         spans, keys = self._spans, self._nodes[:, None] << _SLOT_BITS | edges[:-1]
         rows = np.ascontiguousarray(np.searchsorted(self._keys, keys, side="right").T - 1)
         ending = np.flatnonzero((spans.end > edges[0]) & (spans.end <= edges[-1]))
-        ended = Ended._make(column[ending] for column in spans)
+        ended = EndedSpans._make(column[ending] for column in spans)
         joint = spans.channel[rows], spans.state[rows], self._phase[rows]
         return Window(edges, *joint, self._phases, self._reasons, ended, timeline, channels)
 
 
 def _end(span: Span) -> int:
-    """Fields are taken by place, so that plain tuples will do."""
+    """`Span.end`, which plain tuples lack."""
     return span[0] + span[1]
 
 

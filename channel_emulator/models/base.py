@@ -1,17 +1,16 @@
 """The keys that every channel model shares."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.disturbances import Change, Disturbed, PrimaryUser
-from channel_emulator.models.shapes import Ratio
 from channel_emulator.noise import Bernoulli, Gaussian, Noise, NoNoise, Uniform
 from channel_emulator.notes import collected_notes
-from node.validation import Table
+from node.validation import Index, Ratio, Table
 
 NoiseKind = Literal["uniform", "bernoulli", "gaussian", "none"]
 
@@ -98,7 +97,7 @@ class Channel(Table):
 class DrawnChannel(Channel):
     """A model whose system is drawn at random."""
 
-    system_seed: Annotated[int, Field(ge=0)] | None = Field(
+    system_seed: Index | None = Field(
         default=None, description="Which system is drawn. By default, `seed`."
     )
     redraw: bool = Field(default=False, description="Whether each run draws a new system.")

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from channel_emulator.model import ChannelModel, Context, Steady
-from channel_emulator.models.shapes import Index, Means, Ratio, Slots, check_indices, table_from
+from channel_emulator.models.shapes import Means, Slots, check_indices, table_from
 from channel_emulator.models.switches import PeriodicSwitches, RandomSwitches
 from channel_emulator.regime import FOREVER, Flags, Floats, Integers
 from channel_emulator.timeline import States, Timeline, most_pieces
 from node.contract.network import Network, stream_seed
-from node.validation import Table
+from node.validation import Index, Ratio, Table
 
 Nodes = list[int] | slice
 
@@ -105,6 +105,8 @@ class _Stage(NamedTuple):
 
 
 class Disturbed(ChannelModel):
+    """A model with primary users and scheduled changes laid over it."""
+
     def __init__(
         self,
         model: ChannelModel,

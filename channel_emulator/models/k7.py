@@ -11,20 +11,20 @@ from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import Channel
 from channel_emulator.models.replay import Replay
 from channel_emulator.models.shapes import check_length
-from channel_emulator.notes import note, remembered
-from channel_emulator.readers.k7 import Link, RowRules, Trace, mote_id, read_trace
+from channel_emulator.notes import cached_with_notes, note
+from channel_emulator.readers.k7 import MotePair, RowRules, Trace, mote_id, read_trace
 from channel_emulator.regime import Floats, Integers
-from channel_emulator.regimes.means_table import MeansTable, TakingTurns
+from channel_emulator.regimes.means_table import MeansTable, TimeSharing
 from channel_emulator.timeline import States
 from node.contract.network import Network
 from node.errors import InputError
 
 MAX_MEASUREMENTS = 1 << 24  # that a replay holds
 _MOST_LISTED = 20
-_LARGE_DOUBT = 0.05  # in a mean
+_LARGE_DIFFERENCE = 0.05  # in a mean
 # What a trace does not say of itself, in the order of `RowRules`: the key, the value that sets the
 # flag, the other value, and the question.
-_DOUBTS = [
+_AMBIGUITIES = [
     ("omitted_rounds", "lost", "ignored", "rounds that only other receivers report"),
     ("repeated_rows", "each", "once", "rows that share a time"),
     ("summary_rows", "counted", "fallback", "rows with no channel, beside a channel's own,"),
@@ -79,15 +79,15 @@ class K7Channel(Channel):
         trace = read_trace(context.read_file("channel.file", self.file), self.file)
         channels = tuple(self._channels(trace, network))
         links = tuple(self._link(trace, node) for node in range(network.nodes))
-        rules = RowRules(*(getattr(self, key) == value for key, value, _, _ in _DOUBTS))
-        guessed = tuple(key not in self.model_fields_set for key, *_ in _DOUBTS)
+        rules = RowRules(*(getattr(self, key) == value for key, value, _, _ in _AMBIGUITIES))
+        guessed = tuple(key not in self.model_fields_set for key, *_ in _AMBIGUITIES)
         alone = _means(trace, links, channels, rules, guessed)
         if self.slots_per_hour is not None:
             recording = _recording(trace, links, channels, rules, self.slots_per_hour)
-            return Replay(TakingTurns(network), recording.edges, recording.states_of)
+            return Replay(TimeSharing(network), recording.edges, recording.states_of)
         return Steady(MeansTable(alone[:, :, None] / np.arange(1, network.max_sharing + 1)))
 
-    def _link(self, trace: Trace, node: int) -> Link:
+    def _link(self, trace: Trace, node: int) -> MotePair:
         source, receiver = (mote_id(str(end)) for end in self.links[node])
         if receiver not in (receivers := trace.receivers_of(source)):
             fix = f"from {source} it has links to {_listed(receivers)}"
@@ -117,15 +117,15 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + (" and more" if len(names) > _MOST_LISTED else "")
 
 
-@remembered
+@cached_with_notes
 def _means(
     trace: Trace,
-    links: tuple[Link, ...],
+    links: tuple[MotePair, ...],
     channels: tuple[int, ...],
     rules: RowRules,
     guessed: tuple[bool, ...],
 ) -> Floats:
-    """By [node][channel]. Warns where a guess about the trace moves a mean by much."""
+    """Delivery ratios by [node][channel]. Warns where a guess about the trace matters much."""
 
     def means_by(rules: RowRules) -> Floats:
         if not trace.channels:  # they are all alike
@@ -134,10 +134,10 @@ def _means(
 
     means = means_by(rules)
     for index in np.flatnonzero(guessed):
-        key, if_set, if_not, subject = _DOUBTS[index]
+        key, if_set, if_not, subject = _AMBIGUITIES[index]
         other = means_by(RowRules(*(flag != (i == index) for i, flag in enumerate(rules))))
         node, channel = cell = np.unravel_index(np.abs(other - means).argmax(), means.shape)
-        if abs(other[cell] - means[cell]) > _LARGE_DOUBT:
+        if abs(other[cell] - means[cell]) > _LARGE_DIFFERENCE:
             used, unused = (if_set, if_not) if rules[index] else (if_not, if_set)
             note(
                 f"{trace.name}: {subject} can be read two ways. Link {' to '.join(links[node])} "
@@ -149,12 +149,12 @@ def _means(
 
 
 class _Recording:
-    """Each measurement holds until that link's next on that channel, and the first from slot 0."""
+    """A trace as the rows of a `Replay`. A row begins wherever some measurement changes."""
 
     def __init__(
         self,
         trace: Trace,
-        links: Sequence[Link],
+        links: Sequence[MotePair],
         channels: Sequence[int],
         rules: RowRules,
         slots_per_hour: float,

@@ -11,7 +11,7 @@ from channel_emulator.models.replay import Replay, even_edges
 from channel_emulator.models.shapes import Slots, check_length
 from channel_emulator.readers.occupancy import read_occupancy
 from channel_emulator.regime import Integers
-from channel_emulator.regimes.means_table import TakingTurns
+from channel_emulator.regimes.means_table import TimeSharing
 from channel_emulator.timeline import States
 
 
@@ -51,4 +51,4 @@ class OccupancyChannel(Channel):
             good = usable[firsts[rows], None]
             return States(good.astype(np.float64), occupied=~good, primary=~good)
 
-        return Replay(TakingTurns(network), edges, states_of, has_primary_users=True)
+        return Replay(TimeSharing(network), edges, states_of, has_primary_users=True)

@@ -7,12 +7,12 @@ from pydantic import Field
 
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.base import Channel
-from channel_emulator.models.shapes import Ratio
 from channel_emulator.models.switches import RandomSwitches
 from channel_emulator.regime import FOREVER
-from channel_emulator.regimes.means_table import TakingTurns
+from channel_emulator.regimes.means_table import TimeSharing
 from channel_emulator.timeline import BULK_PIECES, States, Timeline, most_pieces
 from node.contract.network import stream_seed
+from node.validation import Ratio
 
 
 class RotatingChannel(Channel):
@@ -31,7 +31,7 @@ class _Rotation(ChannelModel):
     """Channel 0 is the good one in slot 0."""
 
     def __init__(self, chance: float, context: Context) -> None:
-        self._base = TakingTurns(context.network)
+        self._base = TimeSharing(context.network)
         self._channels = context.network.channels
         rng = np.random.default_rng(stream_seed(context.run_seed, "rotation"))
         self._moves = RandomSwitches(chance, chance, rng) if chance else None

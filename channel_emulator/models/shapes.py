@@ -11,11 +11,9 @@ from channel_emulator.readers.means import read_means
 from channel_emulator.regimes.means_table import MeansTable
 from node.contract.network import Network
 from node.errors import InputError
+from node.validation import Ratio
 
-Index = Annotated[int, Field(ge=0)]
 Slots = Annotated[int, Field(ge=1, le=1 << 40)]
-Ratio = Annotated[float, Field(ge=0, le=1)]
-Decibels = Annotated[float, Field(ge=-300, le=300)]
 Means = list[list[list[Ratio]]]
 
 
@@ -42,7 +40,7 @@ def one_each(key: str, given: float | list[float], network: Network, size_key: s
 
 
 def table_from(key: str, means: Means | None, file: str | None, context: Context) -> MeansTable:
-    """From the `means` or the `file` of the table `key`."""
+    """The means that the experiment's table `key` gives, by its `means` or its `file`."""
     network = context.network
     if means is not None and file is not None:
         raise InputError(f"{key}.file: the means are given twice; remove file or means")

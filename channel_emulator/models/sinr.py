@@ -11,15 +11,16 @@ from pydantic import Field
 
 from channel_emulator.model import ChannelModel, Context, Steady
 from channel_emulator.models.base import DrawnChannel
-from channel_emulator.models.shapes import Decibels, check_length, one_each
-from channel_emulator.notes import note, remembered
+from channel_emulator.models.shapes import check_length, one_each
+from channel_emulator.notes import cached_with_notes, note
 from channel_emulator.regime import Flags, Floats
 from channel_emulator.regimes.pairwise import MAX_GROUPS, Pairwise, count_groups
 from node.contract.network import Network, stream_seed
 from node.errors import InputError
+from node.validation import Decibels
 
 _MOST_UNUSED_PATHS = 1 << 27  # the first release needed over 4 GB for more
-_note_once = remembered(note)
+_note_once = cached_with_notes(note)
 
 Position = Annotated[
     list[Annotated[float, Field(ge=-1e7, le=1e7)]], Field(min_length=2, max_length=2)
@@ -98,7 +99,7 @@ class SinrChannel(DrawnChannel):
             raise InputError("channel.transmitters_m: missing; add it, or remove receivers_m")
         seed, nodes = self.seed_for(context), network.nodes
         rng = np.random.default_rng(stream_seed(seed, "system"))
-        senders, receivers = self._places(network, rng)
+        senders, receivers = self._ends_m(network, rng)
         noise_dbm = np.array(one_each("channel.noise_dbm", self.noise_dbm, network, "channels"))
         power_dbm = np.array(one_each("channel.power_dbm", self.power_dbm, network, "nodes"))
         shape = nodes, nodes, network.channels
@@ -124,7 +125,7 @@ class SinrChannel(DrawnChannel):
         alone = np.exp(-_ratio(noise_dbm - (own_dbm - self.threshold_db)))
 
         def find_hears() -> Flags:
-            """A node listens where it sends from, so it can miss what its receiver suffers."""
+            """`Regime.hears`. A node listens at its transmitter, so senders can be hidden."""
             rng = np.random.default_rng(stream_seed(seed, "sensing paths"))
             least_dbm = self.sensing_threshold_dbm
             hears = np.empty(shape, dtype=bool)
@@ -136,8 +137,8 @@ class SinrChannel(DrawnChannel):
 
         return Steady(Pairwise(alone, kept, network.max_sharing, find_hears))
 
-    def _places(self, network: Network, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Of the transmitters and of the receivers, in metres."""
+    def _ends_m(self, network: Network, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The positions of the transmitters, and of the receivers."""
         nodes = network.nodes
         drawn = self.area_side_m * rng.random((nodes, 2))
         angle, length = 2 * np.pi * rng.random(nodes), self.link_m * rng.uniform(0.5, 1, nodes)

@@ -8,11 +8,12 @@ from pydantic import Field
 from channel_emulator.model import ChannelModel, Context
 from channel_emulator.models.base import Channel
 from channel_emulator.models.replay import Replay, even_edges
-from channel_emulator.models.shapes import Decibels, Slots, check_length, one_each
+from channel_emulator.models.shapes import Slots, check_length, one_each
 from channel_emulator.readers.sweep import Scale, read_levels
 from channel_emulator.regime import Integers
-from channel_emulator.regimes.means_table import TakingTurns
+from channel_emulator.regimes.means_table import TimeSharing
 from channel_emulator.timeline import States
+from node.validation import Decibels
 
 _FLOOR_PERCENTILE = 10
 
@@ -76,9 +77,8 @@ class SweepChannel(Channel):
 
         def states_of(sweeps: Integers) -> States:
             excess_db = np.maximum(0, levels_db[sweeps, None] - floor_db)
-            # The chance that Rayleigh fading leaves the link above its threshold.
             alone = np.exp(-(10 ** ((excess_db - margins) / 10)))
             return States.unheard(alone)._replace(occupied=excess_db >= self.busy_db)
 
         edges = even_edges(len(levels_db), self.slots_per_sweep)
-        return Replay(TakingTurns(network), edges, states_of, in_bulk=False)
+        return Replay(TimeSharing(network), edges, states_of, in_bulk=False)

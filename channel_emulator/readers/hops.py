@@ -39,7 +39,7 @@ Band = tuple[float, float]  # low and high, in Hz
 class Hop(NamedTuple):
     """What the rows with one range and bin width have in common."""
 
-    span: Band  # as the rows state it
+    stated: Band  # the range that the rows give
     cells: int
     low_hz: float  # of the first bin
     bin_hz: float
@@ -67,7 +67,7 @@ def read_capture(content: bytes, name: str, bands: Sequence[Band]) -> Capture:
     for line, cells, unended in _rows(content, name):
         try:
             number = numbers.get(key := tuple(map(number_in, cells[2:5])), len(hops))
-            hop = hops[number] if number < len(hops) else _place(cells, bands)
+            hop = hops[number] if number < len(hops) else _hop_of(cells, bands)
             if len(cells) != hop.cells:
                 raise ValueError(
                     f"{len(cells)} cells, but this hop's first row has {hop.cells}; "
@@ -122,7 +122,7 @@ def _rows(content: bytes, name: str) -> Iterator[tuple[int, list[str], bool]]:
 
 
 def _is_hop(cells: Sequence[str]) -> bool:
-    """Two of its four numbers will do: a damaged row must not be skipped as text."""
+    """Whether a row has two of a hop's four numbers: a damaged one must not pass for text."""
     numbers = map(number_in, cells[2:_FIRST_LEVEL])
     return len(cells) > _FIRST_LEVEL and sum(map(math.isfinite, numbers)) >= 2
 
@@ -148,7 +148,7 @@ def _second(cell: str) -> float:
     return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3]) if found else math.nan
 
 
-def _place(cells: Sequence[str], bands: Sequence[Band]) -> Hop:
+def _hop_of(cells: Sequence[str], bands: Sequence[Band]) -> Hop:
     low_hz, high_hz, width_hz = map(number_in, cells[2:5])
     if not (0 <= low_hz < high_hz < 1e15 and 1e-6 < width_hz < 1e15 and high_hz - low_hz > 1e-3):
         raise ValueError(

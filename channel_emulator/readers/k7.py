@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_emulator.notes import remembered
+from channel_emulator.notes import cached_with_notes
 from channel_emulator.readers.rows import NO_VALUE, BadLine, named_rows, number_in, shown
 from channel_emulator.regime import Floats
 from node.errors import InputError
@@ -28,12 +28,10 @@ _ISO_TIME = re.compile(
     r" *(?:Z|([+-])(\d\d):?(\d\d)?)?"
 )
 
-Link = tuple[str, str]
+MotePair = tuple[str, str]
 # By channel: a round's number, its delivery ratio, and so on in turn. A tuple for each row would
 # take several times the memory, and slow the reader down as the trace grows.
 _Measurements = dict[int | None, "array[float]"]
-
-
 Rounds = list[tuple[float, float]]  # a round's number, and its delivery ratio
 
 
@@ -46,7 +44,9 @@ class RowRules(NamedTuple):
 
 
 class Trace:
-    def __init__(self, name: str, links: dict[Link, _Measurements], lines: dict[str, int]) -> None:
+    def __init__(
+        self, name: str, links: dict[MotePair, _Measurements], lines: dict[str, int]
+    ) -> None:
         """`lines` has each round's time, in the order of their numbers, and its first line."""
         self.name = name
         self._links = links
@@ -55,12 +55,12 @@ class Trace:
         for source, receiver in sorted(links, key=lambda link: (len(link[1]), link[1])):
             self._receivers[source].append(receiver)
         self.channels = sorted({c for link in links.values() for c in link if c is not None})
-        self._fullest: dict[tuple[str, int, RowRules], tuple[int, str]] = {}
+        self._most_rounds: dict[tuple[str, int, RowRules], tuple[int, str]] = {}
 
     def receivers_of(self, source: str) -> list[str]:
         return self._receivers.get(source, [])
 
-    def delivery(self, link: Link, channel: int, rules: RowRules) -> float:
+    def delivery(self, link: MotePair, channel: int, rules: RowRules) -> float:
         """The mean over the rounds of measurement, or 0 if there was none."""
         ratios = [ratio for _, ratio in self._rounds(link, channel, rules)]
         if not ratios or not rules.omitted_are_lost:
@@ -68,7 +68,7 @@ class Trace:
         sent, _ = self._best_recorded(link[0], channel, rules)
         return fmean(ratios) * len(ratios) / sent
 
-    def series(self, link: Link, channel: int, rules: RowRules) -> tuple[Floats, Floats]:
+    def series(self, link: MotePair, channel: int, rules: RowRules) -> tuple[Floats, Floats]:
         """Rising seconds from the trace's start, and the delivery ratio that was measured then."""
         times_s, ratios = self._in_time(link, channel, rules)
         if not len(times_s):
@@ -86,7 +86,7 @@ class Trace:
 
     @cached_property
     def duration_s(self) -> float:
-        """The last round is taken to last as long as is usual."""
+        """The trace's length, with the median time between rounds for the last."""
         times_s = np.unique(self._times_s)
         return float(times_s[-1] + np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
 
@@ -95,22 +95,22 @@ class Trace:
         times_s = np.array([_seconds(time, self.name, line) for time, line in self._lines.items()])
         return np.asarray(times_s - times_s.min())
 
-    def _in_time(self, link: Link, channel: int, rules: RowRules) -> tuple[Floats, Floats]:
+    def _in_time(self, link: MotePair, channel: int, rules: RowRules) -> tuple[Floats, Floats]:
         numbers, ratios = np.array(self._rounds(link, channel, rules)).reshape(-1, 2).T
         times_s, which = np.unique(self._times_s[numbers.astype(np.int64)], return_inverse=True)
         return times_s, np.bincount(which, ratios) / np.bincount(which)
 
     def _best_recorded(self, source: str, channel: int, rules: RowRules) -> tuple[int, str]:
         """The most rounds that any of a source's receivers reports, and that receiver."""
-        if (key := (source, channel, rules)) not in self._fullest:
-            self._fullest[key] = max(
+        if (key := (source, channel, rules)) not in self._most_rounds:
+            self._most_rounds[key] = max(
                 (len(self._rounds((source, receiver), channel, rules)), receiver)
                 for receiver in self.receivers_of(source)
             )
-        return self._fullest[key]
+        return self._most_rounds[key]
 
-    def _rounds(self, link: Link, channel: int, rules: RowRules) -> Rounds:
-        """Rows without a channel stand for one that has no rows of its own."""
+    def _rounds(self, link: MotePair, channel: int, rules: RowRules) -> Rounds:
+        """Those of a link on a channel. Rows without a channel stand in if it has none."""
         rounds = _by_round(self._links[link].get(channel, ()), rules.repeats_count)
         if not rounds or rules.summaries_count:
             measured = {number for number, _ in rounds}
@@ -132,7 +132,7 @@ def _by_round(rows: Sequence[float], repeats_count: bool) -> Rounds:
 
 @lru_cache(maxsize=4096)
 def mote_id(written: str) -> str:
-    """A number in any spelling, or an address in any case. Empty if there is none."""
+    """One spelling of a mote's number or address. Empty if there is none."""
     written = written.strip().lower()
     whole, _, fraction = written.replace(",", ".").partition(".")
     if whole.isdecimal() and not fraction.strip("0"):
@@ -140,9 +140,9 @@ def mote_id(written: str) -> str:
     return "" if written in NO_VALUE else written
 
 
-@remembered
+@cached_with_notes
 def read_trace(content: bytes, name: str) -> Trace:
-    links: dict[Link, _Measurements] = defaultdict(lambda: defaultdict(lambda: array("d")))
+    links: dict[MotePair, _Measurements] = defaultdict(lambda: defaultdict(lambda: array("d")))
     rounds: dict[str, int] = {}  # numbered by their time
     lines: dict[str, int] = {}
     for line, (time, source, receiver, channel, pdr) in named_rows(content, name, COLUMNS):
@@ -177,7 +177,7 @@ def read_trace(content: bytes, name: str) -> Trace:
 
 @lru_cache(maxsize=4096)
 def _time(written: str) -> str:
-    """An average only compares times, so any format will do for it."""
+    """A time in one spelling. An average only compares times, so any format will do for it."""
     seconds, point, fraction = (
         written.strip().upper().removesuffix("UTC").replace("T", " ").rpartition(".")
     )

@@ -3,21 +3,20 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from channel_emulator.readers.rows import BadLine, named_rows, number_in, shown
+from channel_emulator.regime import Floats
 from node.contract.network import Network
 from node.errors import InputError
 
 COLUMNS = ("node", "channel", "sharers", "mean")
 
 
-def read_means(content: bytes, name: str, network: Network) -> NDArray[np.float64]:
-    """By [node][channel][sharers - 1]."""
+def read_means(content: bytes, name: str, network: Network) -> Floats:
+    """The means by [node][channel][sharers - 1]."""
     means = np.full((network.nodes, network.channels, network.max_sharing), np.nan)
-    for line, (node_cell, channel_cell, sharers_cell, mean_cell) in named_rows(
-        content, name, COLUMNS
-    ):
+    rows = named_rows(content, name, COLUMNS)
+    for line, (node_cell, channel_cell, sharers_cell, mean_cell) in rows:
         try:
             node = _whole(node_cell, "node", 0, network.nodes - 1, "nodes")
             channel = _whole(channel_cell, "channel", 0, network.channels - 1, "channels")

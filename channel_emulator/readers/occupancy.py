@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_emulator.notes import note, remembered
+from channel_emulator.notes import cached_with_notes, note
 from channel_emulator.readers.rows import (
     MAX_TITLE_LINES,
     NO_VALUE,
@@ -55,7 +55,7 @@ class _Layout(NamedTuple):
     usual: set[State]  # values that surely are states
 
 
-@remembered
+@cached_with_notes
 def read_occupancy(
     content: bytes, name: str, mark: str, channels: int, columns: tuple[int | str, ...] | None
 ) -> Flags:

@@ -31,7 +31,7 @@ class BadLine(InputError):
 
 
 def filled_lines(content: bytes, name: str) -> Iterator[tuple[int, str]]:
-    """Without blank lines, rows of empty cells, `#` comments and the fences of pasted Markdown."""
+    """Numbered lines, less blank ones, rows of empty cells, `#` comments and Markdown fences."""
     for number, line in _joined(numbered_lines(content, name)):
         if line[0].isalnum() or not _BLANK.match(line):
             yield number, line
@@ -73,7 +73,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
-    """Without spaces around them, or empty ones at the end."""
+    """The cells without spaces around them, or empty ones at the end."""
     kept = [cell.strip() for cell in cells]
     while kept and not kept[-1]:
         kept.pop()
@@ -81,7 +81,7 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 
 def number_in(cell: str) -> float:
-    """With a point or a decimal comma; nan if it is not a number."""
+    """A cell's number, with a point or a decimal comma; nan if it has none."""
     try:
         return float(cell)
     except ValueError:

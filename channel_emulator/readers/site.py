@@ -10,18 +10,15 @@ from pydantic import Field
 from channel_emulator.readers.text import decode
 from node.contract.network import Network
 from node.errors import InputError
-from node.validation import Table, validate
+from node.validation import Decibels, Index, Ratio, Table, validate
 
 SITE_FORMAT = "airslot-site"
 SITE_VERSION = 1
 
 Reward = Literal["rate", "goodput"]
 FullRate = Annotated[float, Field(gt=0, le=60)]
-_Index = Annotated[int, Field(ge=0)]
-_Chance = Annotated[float, Field(ge=0, le=1)]
-_Decibels = Annotated[float, Field(ge=-300, le=300)]
-_Error = Annotated[float, Field(ge=0, le=100)]  # a standard error, in dB
-_Levels = Annotated[list[_Decibels], Field(min_length=1, max_length=64)]
+_ErrorDb = Annotated[float, Field(ge=0, le=100)]  # a standard error, in dB
+_Levels = Annotated[list[Decibels], Field(min_length=1, max_length=64)]
 
 
 class Disturbance(Table):
@@ -29,38 +26,38 @@ class Disturbance(Table):
 
     # The link's signal over it, after despreading, in equal shares of the slots, the worst first.
     ratio_db: _Levels
-    error_db: _Error
+    error_db: _ErrorDb
     # How much more it harms the header, and a block, than white noise of that power in theory.
-    header_loss_db: _Decibels
-    header_error_db: _Error
-    block_loss_db: _Decibels
-    block_error_db: _Error
+    header_loss_db: Decibels
+    header_error_db: _ErrorDb
+    block_loss_db: Decibels
+    block_error_db: _ErrorDb
 
 
 class Coupling(Disturbance):
     """From link `node` when it sends on `channel`."""
 
-    node: _Index
-    channel: _Index
+    node: Index
+    channel: Index
 
 
 class Heard(Table):
     """What link `node`, sending on `channel`, adds to what a listener finds."""
 
-    node: _Index
-    channel: _Index
-    busy: _Chance
-    power_db: _Decibels
+    node: Index
+    channel: Index
+    busy: Ratio
+    power_db: Decibels
 
 
 class Link(Table):
     """One link on one channel. Powers are in dB relative to a burst as it is sent."""
 
-    node: _Index
-    channel: _Index
-    signal_db: _Decibels  # for the reader: the twin needs only ratios
-    noise_db: _Decibels
-    busy: _Chance  # for a listener, while no link sends
+    node: Index
+    channel: Index
+    signal_db: Decibels  # for the reader: the twin needs only ratios
+    noise_db: Decibels
+    busy: Ratio  # for a listener, while no link sends
     correlation: Annotated[float, Field(ge=0, lt=1)]  # of the SINR in consecutive slots
     alone: Disturbance
     couplings: list[Coupling]
@@ -84,19 +81,17 @@ class Site(Table):
     backend: str
     nodes: int = Field(ge=1)
     channels: int = Field(ge=1)
-    radio: dict[
-        str, int | float | list[int | float]
-    ]  # the keys of `[radio]` for which all this holds
+    radio: dict[str, int | float | list[int | float]]  # the keys of `[radio]` as surveyed
     modem: Modem
     links: list[Link]
 
     def as_json(self) -> str:
-        """With a line for each disturbance, so that it can be read, and two can be compared."""
+        """The file's text, with a line for each disturbance so that two can be compared."""
         return _laid_out(self.model_dump(), "") + "\n"
 
 
 def is_site(content: bytes, name: str) -> bool:
-    """As against a table of means."""
+    """Whether a file is a site.json rather than a table of means."""
     start = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     return start.startswith(b"{") or (name.lower().endswith(".json") and b"sharers" not in start)
 

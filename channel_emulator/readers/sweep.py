@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from channel_emulator.notes import note, remembered
+from channel_emulator.notes import cached_with_notes, note
 from channel_emulator.readers.hops import Band, Capture, Hop, read_capture
 from channel_emulator.readers.rows import BadLine
 from channel_emulator.regime import Floats, Integers
@@ -23,7 +23,7 @@ _LEAST_MEASURED = 0.6  # of the sweeps; with fewer, the rows are likely out of o
 Scale = Literal["db", "linear"]
 
 
-@remembered
+@cached_with_notes
 def read_levels(
     content: bytes, name: str, bands: tuple[Band, ...], scale: Scale | None = None
 ) -> Floats:
@@ -67,7 +67,7 @@ def _check_coverage(name: str, hops: Sequence[Hop], bands: Sequence[Band]) -> No
 
 
 def _powers(capture: Capture, name: str, scale: Scale | None, offsets: Integers) -> Floats:
-    """Linear, and 0 where unreadable. They take the place of the levels, which can be large."""
+    """The levels as linear power, and 0 where unreadable. It overwrites them, to save memory."""
     levels = capture.levels
     readable = np.isfinite(levels)
     if scale is None and readable.any() and levels.min(where=readable, initial=0) >= 0:
@@ -115,22 +115,22 @@ def _repeats(capture: Capture) -> int:
 
 
 def _interleave(first: Hop, second: Hop, third: Hop) -> bool:
-    """As hackrf_sweep's tunings do. Two captures, one after the other, would not."""
-    return first.span[1] <= third.span[0] < second.span[0]
+    """Whether hops interleave, as hackrf_sweep's do and those of two joined captures do not."""
+    return first.stated[1] <= third.stated[0] < second.stated[0]
 
 
 def _first_rows(hop_of_row: Sequence[int], hops: Sequence[Hop], repeats: int) -> list[int]:
-    """Of each sweep. One ends when a hop comes again, or when another capture is appended."""
+    """The first row of each sweep. One ends when a hop recurs, or a capture is appended."""
     last_rows = {hop: row for row, hop in enumerate(hop_of_row)}
     firsts, seen, reach = [0], Counter[Band](), 0  # no hop so far comes after the row `reach`
     earlier, came_before = set[int](), False
     for row, hop in enumerate(hop_of_row):
         # A new hop after the last of all the others begins a capture, if either of them repeats.
         appended = reach < row and (last_rows[hop] > row or came_before) and repeats == 1
-        if seen[span := hops[hop].span] == repeats or appended:
+        if seen[band := hops[hop].stated] == repeats or appended:
             firsts.append(row)
             seen.clear()
-        seen[span] += 1
+        seen[band] += 1
         came_before, reach = hop in earlier, max(reach, last_rows[hop])
         earlier.add(hop)
     return firsts
@@ -179,9 +179,9 @@ class _Tiling:
 
 
 def _levels_db(name: str, sums: Floats, bands: Sequence[Band]) -> Floats:
-    """A channel that a sweep lacks keeps its level from the sweep before."""
+    """By [sweep][channel]. A channel that a sweep lacks keeps its level from the one before."""
     _, sweeps, _ = sums.shape
-    levels, doubts = np.empty((sweeps, len(bands))), []
+    levels, gaps = np.empty((sweeps, len(bands))), []
     for channel, band in enumerate(bands):
         power, readable_hz, covered_hz = sums[:, :, channel]
         covered = covered_hz >= _LEAST_COVERED * covered_hz.max()
@@ -200,16 +200,14 @@ def _levels_db(name: str, sums: Floats, bands: Sequence[Band]) -> Floats:
         poor[[0, -1]] &= covered[[0, -1]]
         if poor.any():
             share = readable_hz[poor].mean() / (band[1] - band[0])
-            doubts.append(
-                f"only {share:.1%} of {_mhz(band)} in {poor.sum():,} of {sweeps:,} sweeps"
-            )
+            gaps.append(f"only {share:.1%} of {_mhz(band)} in {poor.sum():,} of {sweeps:,} sweeps")
         latest = np.searchsorted(measured, np.arange(sweeps), side="right") - 1
         held = measured[np.maximum(latest, 0)]
         levels[:, channel] = 10 * np.log10(power[held] / readable_hz[held])
-    if doubts:
-        others = f" ({len(doubts)} channels lack bins)" if len(doubts) > 1 else ""
+    if gaps:
+        others = f" ({len(gaps)} channels lack bins)" if len(gaps) > 1 else ""
         note(
-            f"{name}: bins are nan, inf or missing, so it measures {doubts[0]}{others}; the bins "
+            f"{name}: bins are nan, inf or missing, so it measures {gaps[0]}{others}; the bins "
             "that are left give the level, or failing those the sweep before"
         )
     return levels

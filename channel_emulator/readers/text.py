@@ -50,7 +50,7 @@ _NOT_TEXT = {
 
 
 def decode(content: bytes, name: str) -> str:
-    """A whole file in which every character counts."""
+    """A whole file's text. Unlike `numbered_lines`, it refuses bytes that do not decode."""
     encoding = _encoding_of(content, name)
     try:
         return content.decode(encoding)

@@ -1,6 +1,6 @@
 """What becomes of a radio's bursts at a given SINR: which are lost, and what the others earn.
 
-A load is 1 / SINR. Loads add up, where SINRs do not.
+A *load* is 1 / SINR. The loads of several disturbances add up, where their SINRs do not.
 """
 
 import math
@@ -27,7 +27,7 @@ def block_chance(modem: Modem, load: Floats) -> Floats:
     return _all_correct(0.5 / load, modem.block_bits)
 
 
-def earned(modem: Modem, load: Floats) -> Floats:
+def mean_if_decoded(modem: Modem, load: Floats) -> Floats:
     """The mean reward of a burst whose header decodes."""
     if modem.reward == "goodput":
         return block_chance(modem, load)
@@ -41,8 +41,8 @@ def _all_correct(bit_energy_over_noise: Floats, bits: int) -> Floats:
     return np.asarray((1 - erfc(np.sqrt(bit_energy_over_noise)) / 2) ** bits)
 
 
-class Rewards(float):
-    """A mean reward that knows the rewards behind it, so that `BurstNoise` can draw them.
+class MeanReward(float):
+    """A mean reward with its distribution, so that `BurstNoise` can draw them.
 
     It passes through the emulator as any mean does, and a jammer's factor scales it whole.
     """
@@ -50,44 +50,44 @@ class Rewards(float):
     values: list[float]  # the first is 0
     chances: list[float]
 
-    def __new__(cls, values: list[float], chances: list[float]) -> "Rewards":
+    def __new__(cls, values: list[float], chances: list[float]) -> "MeanReward":
         self = super().__new__(cls, sum(map(float.__mul__, values, chances)))
         self.values, self.chances = values, chances
         return self
 
     @classmethod
-    def of(cls, modem: Modem, decoded: Floats, mean_if_decoded: Floats) -> "Rewards":
-        """From `header_chance` and `earned`, for each of some equally likely levels."""
-        values, chances = mean_if_decoded, decoded / len(decoded)
+    def of(cls, modem: Modem, decoded: Floats, means: Floats) -> "MeanReward":
+        """From `header_chance` and `mean_if_decoded`, for each of some equally likely levels."""
+        values, chances = means, decoded / len(decoded)
         if modem.reward == "goodput":
             from scipy.special import binom
 
-            good, passes = np.arange(1, modem.blocks + 1), mean_if_decoded[:, None]
+            good, passes = np.arange(1, modem.blocks + 1), means[:, None]
             ways = binom(modem.blocks, good) * passes**good * (1 - passes) ** (modem.blocks - good)
             values, chances = good / modem.blocks, chances @ ways
         return cls([0.0, *values.tolist()], [max(0.0, 1 - float(chances.sum())), *chances.tolist()])
 
-    def __mul__(self, factor: float) -> "Rewards":
-        return self if factor == 1 else Rewards([v * factor for v in self.values], self.chances)
+    def __mul__(self, factor: float) -> "MeanReward":
+        return self if factor == 1 else MeanReward([v * factor for v in self.values], self.chances)
 
     def __reduce__(self) -> tuple[type, tuple[list[float], list[float]]]:
-        return Rewards, (self.values, self.chances)
+        return MeanReward, (self.values, self.chances)
 
     @cached_property
     def borders(self) -> list[float]:
-        """Between the values, on a uniform draw."""
+        """The cumulative chances at which a uniform draw passes from one value to the next."""
         return list(accumulate(self.chances[:-1]))
 
 
 class BurstNoise(Noise):
-    """The spread and the losses that a site's survey found. A bare mean gets `otherwise`."""
+    """The spread and the losses that a site's survey found. A plain float gets `otherwise`."""
 
     def __init__(self, rng: np.random.Generator, otherwise: Noise) -> None:
         super().__init__(rng)
         self._otherwise = otherwise
 
     def draw(self, mean: float, slots: int) -> Tally:
-        if not isinstance(mean, Rewards):
+        if not isinstance(mean, MeanReward):
             return self._otherwise.draw(mean, slots)
         if slots == 1:
             reward = mean.values[bisect_right(mean.borders, next(self._uniforms))]

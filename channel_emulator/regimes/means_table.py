@@ -39,7 +39,7 @@ class MeansTable:
         return np.where(earning, self.means[np.arange(profiles.shape[1]), profiles, level], 0.0)
 
 
-class TakingTurns(MeansTable):
+class TimeSharing(MeansTable):
     """Perfect channels, of which each of n sharers gets 1/n. Measured models scale it."""
 
     def __init__(self, network: Network) -> None:

@@ -1,4 +1,4 @@
-"""A regime in which it matters who shares: each sharer takes its own toll of a node's rate."""
+"""A regime in which it matters who shares: each sharer scales a node's rate by its own factor."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -6,7 +6,7 @@ the best, and they are added level by level. That gives back whatever was measur
 pairs. With more sharers it is exact for a link's own fading, and somewhat overstates theirs.
 
 One sender's envelope is bounded, so below a threshold it spoils far fewer blocks than noise would.
-A sum of senders has no such bound. So this relief counts by the cube of its share of the load.
+That is its *relief*. A sum of senders has no such bound, so it counts by the cube of its share.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,11 +16,13 @@ import numpy as np
 
 from channel_emulator.readers.site import Disturbance, Modem, Site
 from channel_emulator.regime import SILENT, Flags, Floats, Integers
-from channel_emulator.regimes.bursts import Rewards, earned, header_chance
+from channel_emulator.regimes.bursts import MeanReward, header_chance, mean_if_decoded
 from node.errors import InputError
 
 MAX_LOADS = 1 << 23  # nodes squared, times channels, places and levels
 _LOADS_AT_ONCE = 1 << 19
+_HEADER, _REWARD, _RELIEF = range(3)  # the kinds of load
+_PLAIN = slice(_RELIEF)
 _MOST_RELIEF_DB = 20  # beyond any survey; it keeps a difference of loads above rounding
 
 
@@ -47,12 +49,12 @@ class Twin:
         `places` is as `places_of` gives it. Only a twin with a `site` can be listened to.
         """
         self.modem, self.noise, self.couplings, self.places = modem, noise, couplings, places
-        self.site, self.max_sharing = site, max_sharing  # which only says when silence is allowed
+        self.site, self.max_sharing = site, max_sharing  # N says only when an optimum may silence
         self.occupied = self.primary = np.broadcast_to(False, noise.shape[:2])
 
     @classmethod
     def of(cls, site: Site, modem: Modem, max_sharing: int, errors: float = 0.0) -> "Twin":
-        """With `errors`, every disturbance is taken as that many standard errors stronger."""
+        """A site's twin. With `errors`, every disturbance is that many standard errors worse."""
         near = np.eye(site.channels, dtype=bool)
         for link in site.links:
             near[link.channel, [each.channel for each in link.couplings]] = True
@@ -63,20 +65,20 @@ class Twin:
             raise InputError("the site has too many links and channels to replay; survey fewer")
         noise, couplings = np.zeros(cells + shape[-2:]), np.zeros(shape)
         for link in site.links:
-            noise[link.node, link.channel, :2] = alone = _loads(link.alone, modem, errors)
+            noise[link.node, link.channel, _PLAIN] = alone = _loads(link.alone, modem, errors)
             for each in link.couplings:
                 place = places[link.channel, each.channel]
                 loads = _loads(each, modem, errors)
                 if modem.reward == "goodput":
-                    loads = _with_relief(loads, each.block_loss_db, alone[1])
+                    loads = _with_relief(loads, each.block_loss_db, alone[_REWARD])
                 couplings[link.node, link.channel, each.node, place] = loads
         return cls(modem, noise, couplings, places, max_sharing, site)
 
     def rates(self, profile: Sequence[int]) -> list[float]:
         loads = self._loads(np.array([profile]))[0]
-        decoded, means = header_chance(self.modem, loads[:, 0]), self._earned(loads)
+        decoded, means = header_chance(self.modem, loads[:, _HEADER]), self._mean_if_decoded(loads)
         return [
-            0.0 if channel == SILENT else Rewards.of(self.modem, decoded[node], means[node])
+            0.0 if channel == SILENT else MeanReward.of(self.modem, decoded[node], means[node])
             for node, channel in enumerate(profile)
         ]
 
@@ -89,11 +91,16 @@ class Twin:
 
     def mean_at(self, loads: Floats) -> Floats:
         """The mean reward under these loads."""
-        decoded = header_chance(self.modem, loads[..., 0, :])
-        return np.asarray((decoded * self._earned(loads)).mean(axis=-1))
+        decoded = header_chance(self.modem, loads[..., _HEADER, :])
+        return np.asarray((decoded * self._mean_if_decoded(loads)).mean(axis=-1))
+
+    def harm_by_sender(self) -> Floats:
+        """How much each link disturbs all others: the sum of ln(1 + its load / their noise)."""
+        added, noise = self.couplings[..., _PLAIN, :].sum(axis=3), self.noise[:, :, None, _PLAIN]
+        return np.asarray(np.log1p(added / noise).sum(axis=(0, 1, 3, 4)))
 
     def loads_from(self, sender: int, channel: int) -> Floats:
-        """What it adds by sending there, by [link][channel]."""
+        """The loads that a sender adds by sending on a channel, by [link][channel]."""
         channels = np.arange(len(self.places))
         return np.asarray(self.couplings[:, channels, sender, self.places[:, channel]])
 
@@ -121,16 +128,16 @@ class Twin:
                 both[:, link.channel] = 1 - busy, 10 ** (power_db / 10)
         return heard
 
-    def _earned(self, loads: Floats) -> Floats:
-        load = loads[..., 1, :]
-        if loads.shape[-2] > 2:
-            load = load - loads[..., 2, :] / load**3
-        return earned(self.modem, load)
+    def _mean_if_decoded(self, loads: Floats) -> Floats:
+        load = loads[..., _REWARD, :]
+        if loads.shape[-2] > _RELIEF:
+            load = load - loads[..., _RELIEF, :] / load**3
+        return mean_if_decoded(self.modem, load)
 
     def _square_at(self, loads: Floats) -> Floats:
-        mean = self._earned(loads)
+        mean = self._mean_if_decoded(loads)
         spread = mean * (1 - mean) / self.modem.blocks * (self.modem.reward == "goodput")
-        decoded = header_chance(self.modem, loads[..., 0, :])
+        decoded = header_chance(self.modem, loads[..., _HEADER, :])
         return np.asarray((decoded * (mean**2 + spread)).mean(axis=-1))
 
     def _for_each(self, profiles: Integers, figure_at: Callable[[Floats], Floats]) -> Floats:

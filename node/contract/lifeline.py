@@ -1,4 +1,4 @@
-"""Ties a role to whoever supervises it: it ends with them, and tells them how it ended."""
+"""A pipe from a role's supervisor, whose closing ends the role, and the role's exit statuses."""
 
 import os
 import signal
@@ -14,7 +14,7 @@ _STOP_TIMEOUT_S = 3.0
 def hold_lifeline() -> int:
     """End this process when its controller is gone. Does nothing if it was started by hand.
 
-    Returns the exit status that means "my part is played". A supervisor asks for another than 0,
+    Returns the exit status that means that the role finished. A supervisor asks for another than 0,
     since a policy or a library can end the process with 0 at any time.
     """
     if descriptor := os.environ.pop(LIFELINE_VARIABLE, None):

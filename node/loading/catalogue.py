@@ -93,12 +93,12 @@ def pickle_file(name: str) -> str | None:
 
 
 def pickle_header() -> bytes:
-    """Pickled code is bytecode, which another version of Python would misread."""
+    """The first line of a kept policy. Another version of Python would misread its bytecode."""
     return "Python {}.{}\n".format(*platform.python_version_tuple()).encode()
 
 
 def find(name: str, files: PolicyFiles) -> Found:
-    """Each call runs a user's files anew, so that nodes in one process share no globals."""
+    """The policy of this name. A user's files run anew each time, so nodes share no globals."""
     if name in files.objects:
         found = Found(files.objects[name])
     elif file := pickle_file(name):
@@ -153,7 +153,7 @@ def _from_module(name: str, attribute: str, files: PolicyFiles) -> Found:
 
 
 def _needed_in_play(sources: Iterable[bytes]) -> bool:
-    """Putting a node's own modules in place costs time at every decision, which most are spared."""
+    """Whether they may look a module up during play, which then costs time at every decision."""
     return any(_HIDDEN_IMPORTS.search(each) or _LATE_LOOKUPS.search(each) for each in sources)
 
 

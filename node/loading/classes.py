@@ -98,13 +98,18 @@ def _tell_of_collision(method: Any, channel: int | None, reward: float) -> None:
     method(*(channel,) if takes_channel_alone else (channel, reward))
 
 
+def whole_number(choice: Any) -> int:
+    """What an agent chose, which may be an array of one number. -1 if it is no whole number."""
+    try:
+        return operator.index(choice.item() if getattr(choice, "size", 0) == 1 else choice)
+    except TypeError:
+        return -1
+
+
 def _checked(choice: Any, channels: int) -> int | None:
     if choice is None:
         return None
-    try:
-        channel = operator.index(choice.item() if getattr(choice, "size", 0) == 1 else choice)
-    except TypeError:
-        channel = -1
+    channel = choice if type(choice) is int else whole_number(choice)
     if not 0 <= channel < channels:
         raise PolicyError(
             f"its choice() returned {choice!r:.80}; return an integer from 0 to {channels - 1}, "

@@ -1,7 +1,6 @@
 """What an agent sees and may do. Training and deployment share this code, so they cannot differ."""
 
 import inspect
-import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ from annotated_types import Interval
 from numpy.typing import NDArray
 
 from node.errors import InputError, PolicyError
+from node.loading.classes import whole_number
 from node.policy import Dwell, Listen, ListenResult, Node, Plan, Policy, Result, needs
 
 HISTORY = 8
@@ -42,13 +42,8 @@ class Observer:
         self._end = self.size
 
     def checked(self, action: Any) -> int:
-        """Raises `ValueError`, with the fix, for what is no action."""
-        if type(action) is int and 0 <= action < len(self.steps):
-            return action
-        try:
-            index = operator.index(action.item() if isinstance(action, np.ndarray) else action)
-        except (TypeError, ValueError):
-            index = -1
+        """The action as an int. Raises `ValueError`, with the fix, for what is no action."""
+        index = action if type(action) is int else whole_number(action)
         if not 0 <= index < len(self.steps):
             last = len(self.steps) - 1
             raise ValueError(
@@ -105,9 +100,9 @@ def policy_from(
     Args:
         choose: Takes the observation, a float32 vector, and returns the action. If it has a
             parameter called `node`, it is given that too, for `node.rng` and `node.log`.
-        history: As in the environment that it was trained in.
-        listening: Likewise.
-        collision: Likewise.
+        history: The slots that an observation covers, as in training.
+        listening: Whether the last action listens, as in training.
+        collision: Whether an observation shows collisions, as in training.
     """
     check_options(history, listening, collision)
     if not callable(choose):

@@ -37,14 +37,14 @@ def checked_parameters(policy: Callable[..., Any], given: Mapping[str, Any]) -> 
     return _validated(policy, named, given) | others
 
 
-def mapping_paths(value: Any, change: Callable[[Path], Path]) -> Any:
+def map_paths(value: Any, change: Callable[[Path], Path]) -> Any:
     """A parameter's value, with each `Path` in it changed."""
     if isinstance(value, Path):
         return change(value)
     if type(value) is dict:
-        return {key: mapping_paths(each, change) for key, each in value.items()}
+        return {key: map_paths(each, change) for key, each in value.items()}
     if type(value) in (list, tuple, set, frozenset):
-        return type(value)(mapping_paths(each, change) for each in value)
+        return type(value)(map_paths(each, change) for each in value)
     return value
 
 
@@ -122,7 +122,7 @@ def _needs_a_value(policy: Callable[..., Any], argument: inspect.Parameter) -> b
 
 
 def _hints(policy: Callable[..., Any], named: list[inspect.Parameter]) -> list[Any]:
-    """Only the parameters' are evaluated: `Node` may be imported for a type checker alone."""
+    """Their types. Only these are evaluated: `Node` may be imported for a type checker alone."""
     written = {a.name: a.annotation for a in named if a.annotation is not a.empty}
     scope = getattr(first_function(policy), "__globals__", {})
     hints = get_type_hints(SimpleNamespace(__annotations__=written), scope, include_extras=True)
@@ -138,13 +138,13 @@ def _type_of_default(policy: Callable[..., Any], argument: inspect.Parameter) ->
 
 
 def _checkable(hint: Any) -> Any:
-    """An array is written as a list."""
+    """The type to validate against: a list, where the hint is an array."""
     is_array = getattr(hint, "__origin__", hint) is np.ndarray
     return Annotated[list[Any], AfterValidator(lambda rows: np.array(rows))] if is_array else hint
 
 
 def _strictness(hint: Any) -> bool | None:
-    """None leaves the table's own, which is strict."""
+    """False for a type that TOML lacks, so that it is converted. None keeps it strict."""
     kind = getattr(hint, "__origin__", hint)
     if isinstance(kind, type) and issubclass(kind, _NOT_IN_TOML):
         return False

@@ -27,7 +27,7 @@ def file_name(folder: Path, written: PurePath | str) -> str:
 
 @dataclass(frozen=True)
 class PolicyFiles:
-    """What is in `contents` wins over what is on the disk today."""
+    """The files of an experiment's policies. Those in `contents` win over those on the disk."""
 
     folder: Path = field(default_factory=Path.cwd)  # the experiment's
     contents: Mapping[str, bytes] = field(default_factory=dict)  # by `file_name`
@@ -69,6 +69,7 @@ class PolicyFiles:
 
 @cache
 def _copy_for(name: str, content_hash: int) -> Path:
+    """A temporary path, which is the same for the same name and content."""
     folder = tempfile.mkdtemp(prefix="airslot-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder, name)
@@ -80,6 +81,7 @@ def _warn_of_change(path: Path) -> None:
 
 
 def holds(path: Path, content: bytes) -> bool:
+    """Whether the file exists, and has exactly this content."""
     try:
         return path.stat().st_size == len(content) and path.read_bytes() == content
     except OSError:

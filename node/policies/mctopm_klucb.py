@@ -45,7 +45,7 @@ def mctopm_klucb(node: Node, *, collision_first: bool = True) -> Plan:
                 channel = _any_of(node, top)
                 continue
         seated = True
-        # Up to the last slot that is sure, which goes alone: a move looks one slot back.
+        # Stay while the channel is sure to be in the K, less one slot: a move looks one slot back.
         while (slots := indices.slots_above(channel, rivals[-top_size], spare=1)) > 0:
             result = yield Dwell(channel, slots)
             indices.add(channel, slots, result.measured, result.sensed)

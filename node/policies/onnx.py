@@ -35,9 +35,9 @@ def onnx(
 
     Args:
         model: The ONNX file. It is fed an observation, as float32 with a batch of one.
-        history: As in the environment that it was trained in.
-        listening: Likewise.
-        collision: Likewise.
+        history: Slots observed, as in training.
+        listening: As in training.
+        collision: As in training.
         temperature: Above 0, it draws from softmax(scores / temperature). That parts nodes which
             share a network.
     """

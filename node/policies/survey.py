@@ -19,7 +19,7 @@ def _check(setting: Setting) -> None:
     for pair in setting.parameters.get("near_channels") or ():
         if max(pair) >= setting.channels or pair[0] == pair[1]:
             raise InputError(
-                f"near_channels: {pair} will not do; give two channels from 0 to "
+                f"policy.near_channels: {pair} will not do; give two channels from 0 to "
                 f"{setting.channels - 1}"
             )
 
@@ -46,7 +46,7 @@ def survey(
         near_channels: The pairs of channels between which leakage is measured.
         listening: Whether the others listen while a link is alone.
     """
-    shared, twins_order = np.random.default_rng(order_seed), np.random.default_rng([order_seed, 1])
+    shared, twin_order = np.random.default_rng(order_seed), np.random.default_rng([order_seed, 1])
     visits = []
     if near_channels is not None:
         visits = _twin_visits(node.nodes, node.channels, near_channels, visit_slots)
@@ -55,7 +55,7 @@ def survey(
         steps = [steps[index] for index in shared.permutation(len(steps))]
         dwells: list[Dwell | Listen]
         dwells = [Dwell(channel, visit_slots, phase_of(sharers)) for channel, sharers in steps]
-        for index in twins_order.permutation(len(visits)):
+        for index in twin_order.permutation(len(visits)):
             phase, senders, slots = visits[index]
             if node.id in senders:  # slot by slot, so that the record shows how they vary
                 dwells += [Dwell(senders[node.id], 1, phase)] * slots
@@ -74,7 +74,7 @@ def twin_slots(nodes: int, channels: int, near: Sequence[Sequence[int]], visit_s
 def _twin_visits(
     nodes: int, channels: int, near: Sequence[Sequence[int]], visit_slots: int
 ) -> list[Visit]:
-    """A burst gives its SINR within 0.5 dB, so few do. Sharers need more, to count their losses."""
+    """The visits for a twin. A burst gives its SINR within 0.5 dB; to count losses takes more."""
     links, long, short = range(nodes), -(-visit_slots // 2), -(-visit_slots // 5)
     visits: list[Visit] = [("alone", {k: c}, long) for k, c in product(links, range(channels))]
     for pair, channel in product(combinations(links, 2), range(channels)):

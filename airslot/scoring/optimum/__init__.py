@@ -7,6 +7,7 @@ spare, or with N above 2. It ends after 60 s, and none is made if KMN is over 2^
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +17,7 @@ from airslot.scoring.optimum.beam import best_on_twin
 from airslot.scoring.optimum.partition import best_partition
 from channel_emulator.notes import note, note_again
 from channel_emulator.regime import SILENT, Flags, Floats, Integers, Regime
-from channel_emulator.regimes.means_table import TakingTurns
+from channel_emulator.regimes.means_table import TimeSharing
 from channel_emulator.regimes.pairwise import Pairwise
 from channel_emulator.regimes.twin import Twin
 from channel_emulator.timeline import Scaled, Timeline
@@ -26,7 +27,7 @@ _CACHE_BYTES = 16 << 20
 
 # By value, because each run of a simulation builds its regimes anew.
 _solved: dict[tuple[bytes, bytes, bool], Assignment] = {}
-_digests: WeakKeyDictionary[Regime, bytes] = WeakKeyDictionary()
+_hashes: WeakKeyDictionary[Regime, bytes] = WeakKeyDictionary()
 
 
 def optimum_of(
@@ -51,7 +52,7 @@ def optimal_rates(
     nodes, channels = timeline.base.primary.shape
     flags = np.atleast_2d(np.ones(nodes, dtype=bool) if present is None else present)
     states, left = timeline.states_at(slots), timeline.states.left
-    if isinstance(timeline.base, TakingTurns) and left.shape[1] == 1:
+    if isinstance(timeline.base, TimeSharing) and left.shape[1] == 1:
         # All nodes are alike and sharing wastes nothing, so they use the best channels.
         counts = np.minimum(flags.sum(axis=1), channels)
         best = np.sort(left[:, 0])[:, : -1 - counts.max(initial=1) : -1].cumsum(axis=1)
@@ -69,9 +70,9 @@ def optimal_rates(
 
 
 def _optimum(base: Regime, left: Floats, present: Flags, silence: bool) -> Assignment:
-    if base not in _digests:
-        _digests[base] = _digest(base)
-    key = _digests[base], hashlib.sha256(left.tobytes() + present.tobytes()).digest(), silence
+    if base not in _hashes:
+        _hashes[base] = _hash_of(base)
+    key = _hashes[base], hashlib.sha256(left.tobytes() + present.tobytes()).digest(), silence
     if is_new := key not in _solved:
         if len(_solved) * (400 + 40 * len(present)) > _CACHE_BYTES:
             _solved.clear()
@@ -84,20 +85,17 @@ def _optimum(base: Regime, left: Floats, present: Flags, silence: bool) -> Assig
     return best
 
 
-def _digest(base: Regime) -> bytes:
+def _hash_of(base: Regime) -> bytes:
+    arrays: list[Any] = [base.means]
     if isinstance(base, Pairwise):
         arrays = [base.alone, base.kept] if base.max_sharing > 1 else [base.alone]
-        sizes = *base.alone.shape, base.max_sharing, "pairwise"
-        return hashlib.sha256(
-            b"".join([repr(sizes).encode(), *(each.tobytes() for each in arrays)])
-        ).digest()
-    if isinstance(base, Twin):
-        digest = hashlib.sha256(repr((base.couplings.shape, base.modem, base.max_sharing)).encode())
-        for each in (base.noise, base.couplings, base.places):
-            digest.update(each.tobytes())
-        return digest.digest()
-    assert base.means is not None
-    return hashlib.sha256(repr(base.means.shape).encode() + base.means.tobytes()).digest()
+    elif isinstance(base, Twin):
+        arrays = [base.noise, base.couplings, base.places]
+    keys = [getattr(base, key, None) for key in ("max_sharing", "modem")]
+    hashed = hashlib.sha256(repr([keys, *(each.shape for each in arrays)]).encode())
+    for each in arrays:
+        hashed.update(each.tobytes())
+    return hashed.digest()
 
 
 def _solve(base: Regime, left: Floats, nodes: Integers, silence: bool) -> Assignment:

@@ -1,4 +1,4 @@
-"""The assignment of nodes to channels with the highest total rate.
+"""The optimum of a table of `means`, which are by [node][channel][sharers - 1].
 
 A linear assignment settles it where N = 1, and often elsewhere. Otherwise HiGHS searches: binary
 y[m, n] says that channel m has n sharers, and x[k, m, n] that node k is one of them. With y fixed,
@@ -13,15 +13,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Means = NDArray[np.float64]  # [node][channel][sharers - 1]
+from channel_emulator.regime import SILENT, Floats, Integers
 
 # HiGHS stops within 1e-6 of the optimum, absolutely; scaling makes that 1e-9 of a reward.
-_SCALE = 1e3
+SCALE = 1e3
 LARGE_CELLS = 1000  # from here on, two searches apart are quicker than one for both cases
 MOST_SEARCHED_CELLS = 1 << 19  # HiGHS takes about 1.6 kB for each
-SILENT = -1  # as a node's channel
 
 
 class Assignment(NamedTuple):
@@ -34,7 +32,7 @@ class Assignment(NamedTuple):
         return self.bound - self.rate < 1e-7
 
 
-def total_rate(means: Means, channels: Sequence[int]) -> float:
+def total_rate(means: Floats, channels: Sequence[int]) -> float:
     sharers = Counter(channels)
     return sum(
         float(means[node, channel, sharers[channel] - 1])
@@ -44,15 +42,15 @@ def total_rate(means: Means, channels: Sequence[int]) -> float:
 
 
 def best_assignment(
-    means: Means,
+    means: Floats,
     *,
     silence: bool = False,
     time_limit_s: float = math.inf,
     branch_limit: int | None = None,
 ) -> Assignment:
-    """Nodes may be left SILENT with `silence`, or if there are more than the channels hold.
+    """The assignment with the highest total rate. Of the limits, only `branch_limit` repeats.
 
-    Of the limits, only `branch_limit` is repeatable.
+    Nodes may be left SILENT with `silence`, or if there are more than the channels hold.
     """
     deadline_s = time.monotonic() + time_limit_s
     nodes, channels, max_sharing = means.shape
@@ -71,10 +69,10 @@ def best_assignment(
     return best._replace(bound=max(best.rate, min(found.bound, relaxed.bound)))
 
 
-def _relax(means: Means, silence: bool) -> Assignment:
-    """Seat j of a channel is worth the most that the node earns there among j or more.
+def _relax(means: Floats, silence: bool) -> Assignment:
+    """A linear assignment of nodes to *seats*, whose worth bounds the optimum.
 
-    No assignment earns more than the best seating, so one that earns as much is the optimum.
+    Seat j of a channel is worth the most that the node earns there among j or more sharers.
     """
     nodes, channels, levels = means.shape
     alone = means[:, :, :1]
@@ -91,7 +89,9 @@ def _relax(means: Means, silence: bool) -> Assignment:
     return Assignment(seated, total_rate(means, seated), bound)
 
 
-def _search(means: Means, silence: bool, deadline_s: float, branch_limit: int | None) -> Assignment:
+def _search(
+    means: Floats, silence: bool, deadline_s: float, branch_limit: int | None
+) -> Assignment:
     from scipy.optimize import milp
 
     def solve(overloaded: tuple[int, int], **changes: Any) -> Any:
@@ -101,23 +101,23 @@ def _search(means: Means, silence: bool, deadline_s: float, branch_limit: int | 
 
     def ceiling(overloaded: tuple[int, int]) -> float:
         relaxed = solve(overloaded, integrality=None)
-        return -relaxed.fun / _SCALE if relaxed.status == 0 else math.inf
+        return -relaxed.fun / SCALE if relaxed.status == 0 else math.inf
 
     nodes, _, max_sharing = means.shape
     can_overload = int(nodes > max_sharing and not silence)
     if not can_overload or means.size < LARGE_CELLS:
-        return _read(means, solve((0, can_overload)), silence)
+        return _assignment_in(means, solve((0, can_overload)), silence)
     # A fraction of an overload weakens the relaxation most, so that is the first branch.
     best, bound = Assignment((), -math.inf, math.inf), 0.0
     for most, case in sorted(((ceiling(case), case) for case in [(0, 0), (1, 1)]), reverse=True):
         if most > best.rate:
-            found = _read(means, solve(case), silence)
+            found = _assignment_in(means, solve(case), silence)
             best = max(best, found, key=lambda each: each.rate)
             bound = max(bound, min(most, found.bound))
     return best._replace(bound=max(bound, best.rate))
 
 
-def _read(means: Means, solved: Any, silence: bool) -> Assignment:
+def _assignment_in(means: Floats, solved: Any, silence: bool) -> Assignment:
     """What HiGHS found, which is nothing if it ran out of time early."""
     nodes, channels, max_sharing = means.shape
     if solved.x is None:
@@ -131,17 +131,17 @@ def _read(means: Means, solved: Any, silence: bool) -> Assignment:
     if solved.status == 0:
         return found._replace(bound=found.rate)
     if solved.get("mip_dual_bound") is not None:
-        return found._replace(bound=max(found.rate, -solved.mip_dual_bound / _SCALE))
+        return found._replace(bound=max(found.rate, -solved.mip_dual_bound / SCALE))
     return found
 
 
-def _spread_evenly(means: Means) -> Assignment:
+def _spread_evenly(means: Floats) -> Assignment:
     nodes, channels, max_sharing = means.shape
     sharers = np.bincount(np.arange(nodes) % channels, minlength=channels)
     return _seat(means, np.minimum(sharers, max_sharing))
 
 
-def _seat(means: Means, sharers: NDArray[Any]) -> Assignment:
+def _seat(means: Floats, sharers: Integers) -> Assignment:
     """The best assignment that gives each channel this many sharers."""
     seats = np.repeat(np.arange(len(sharers)), sharers)
     padded = np.pad(means, ((0, 0), (0, 0), (0, 1)))
@@ -149,7 +149,7 @@ def _seat(means: Means, sharers: NDArray[Any]) -> Assignment:
     return Assignment(seated, total_rate(means, seated), math.inf)
 
 
-def _match(worth: NDArray[np.float64], seats: NDArray[Any]) -> tuple[tuple[int, ...], float]:
+def _match(worth: Floats, seats: Integers) -> tuple[tuple[int, ...], float]:
     """Each node's channel and the total, from a worth by [node][seat] and each seat's channel."""
     # Half a second and 40 MB, which most nodes never need.
     from scipy.optimize import linear_sum_assignment
@@ -160,7 +160,7 @@ def _match(worth: NDArray[np.float64], seats: NDArray[Any]) -> tuple[tuple[int, 
     return tuple(seated.tolist()), float(worth[nodes, taken].sum())
 
 
-def _program(means: Means, overloaded: tuple[int, int], silence: bool) -> dict[str, Any]:
+def _program(means: Floats, overloaded: tuple[int, int], silence: bool) -> dict[str, Any]:
     """Variables are y[m, n], where n = N + 1 means overloaded, then x[k, m, n], then lost[k].
 
     `overloaded` is the least and the most channels that are. With `silence`, a node may be lost
@@ -194,7 +194,7 @@ def _program(means: Means, overloaded: tuple[int, int], silence: bool) -> dict[s
     heights = [next(b for b in blocks if b is not None).shape[0] for blocks, _, _ in rows]
     counts = [y_cell.shape[1], nodes * cells, nodes]
     return {
-        "c": -_SCALE * np.concatenate([np.zeros(counts[0]), means.ravel(), np.zeros(nodes)]),
+        "c": -SCALE * np.concatenate([np.zeros(counts[0]), means.ravel(), np.zeros(nodes)]),
         "integrality": np.repeat([1, 0, 0], counts),
         "bounds": Bounds(0, 1),
         "constraints": LinearConstraint(

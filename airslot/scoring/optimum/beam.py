@@ -3,7 +3,7 @@
 Nodes are seated one by one. A further sender never helps a link, so what the seated nodes earn now,
 plus what each other node could earn if it came next, bounds every completion. The beam keeps the
 highest bounds. If none that it dropped exceeds the best assignment found, that one is the optimum.
-Otherwise that bound is loose, and up to about 16 nodes, prices on them give a closer one.
+Otherwise that bound is loose, and for up to about 16 nodes a Lagrangian one is closer.
 """
 
 from itertools import combinations
@@ -20,7 +20,7 @@ _PRICE_STEPS = 400
 
 
 def best_on_twin(twin: Twin, left: Floats, nodes: Integers, silence: bool) -> Assignment:
-    """The channels of `nodes`, whose rates are scaled by `left`, while all others are absent."""
+    """The best channels for `nodes` alone. `left` scales the rates, by [node][channel]."""
     choices = np.arange(SILENT if silence else 0, left.shape[1])
     widest = max(1, _MOST_LOADS // (max(8, len(nodes)) * len(choices) * twin.noise.size))
     width = min(16, widest)
@@ -45,9 +45,7 @@ def _search(
     waiting = np.isin(everyone, nodes)
     profiles, loads, dropped = np.full((1, len(left)), SILENT), twin.noise[None], 0.0
     # Those who disturb most go first, which brings the bounds down soonest.
-    added, noise = twin.couplings[..., :2, :].sum(axis=3), twin.noise[:, :, None, :2]
-    harm = np.log1p(added / noise).sum(axis=(0, 1, 3, 4))
-    for node in nodes[np.argsort(-harm[nodes], kind="stable")].tolist():
+    for node in nodes[np.argsort(-twin.harm_by_sender()[nodes], kind="stable")].tolist():
         waiting[node] = False
         added = np.array([twin.loads_from(node, channel) for channel in choices])
         loads = (loads[:, None] + added).reshape(-1, *twin.noise.shape)

@@ -13,20 +13,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from airslot.scoring.optimum.assignment import Assignment, best_assignment
-from channel_emulator.regime import SILENT, Floats
+from airslot.scoring.optimum.assignment import SCALE, Assignment, best_assignment
+from channel_emulator.regime import SILENT, Floats, Integers
 from channel_emulator.regimes.pairwise import Pairwise
 
-_SCALE = 1e3  # HiGHS's tolerances are absolute
 _TOLERANCE = 1e-9
 _COLUMNS_AT_ONCE = 500
 _MOST_COLUMNS = 1 << 18  # in one integer program, for the sake of memory
 
-Columns = NDArray[np.int64]  # each is group * channels + channel
+Columns = Integers  # each is group * channels + channel
 
 
 def best_partition(regime: Pairwise, time_limit_s: float, silence: bool = False) -> Assignment:
-    """Nodes may be left SILENT with `silence`, or if there are more than the channels hold."""
+    """As `best_assignment`, where it matters who shares."""
     nodes, channels = regime.alone.shape
     silence = silence or nodes > channels * regime.max_sharing
     if min(nodes, regime.max_sharing) == 1:
@@ -39,9 +38,9 @@ def best_partition(regime: Pairwise, time_limit_s: float, silence: bool = False)
     rate = sum(regime.rates(seated))
     bound, shortfalls = problem.relax(problem.columns_of(seated))
     order, taken = np.argsort(shortfalls, kind="stable"), _COLUMNS_AT_ONCE
-    while bound > rate + _TOLERANCE and (left_s := deadline - time.monotonic()) > 0:
+    while bound > rate + _TOLERANCE and (remaining_s := deadline - time.monotonic()) > 0:
         columns = np.union1d(order[:taken], problem.columns_of(seated))
-        found, proven = problem.solve(columns, left_s)
+        found, proven = problem.solve(columns, remaining_s)
         if found is not None and sum(regime.rates(found)) > rate:
             seated, rate = found, sum(regime.rates(found))
         # An assignment with a column that falls short by s earns at most bound - s.
@@ -84,7 +83,7 @@ class _Problem:
         self._values = np.concatenate(values)  # [group][channel]
 
     def columns_of(self, seated: tuple[int, ...]) -> Columns:
-        """Those of an assignment, less any overloaded channel."""
+        """The columns of an assignment, less any overloaded channel."""
         sizes, columns = self._members.getnnz(axis=1), []
         for channel in set(seated) - {SILENT}:
             there = np.equal(seated, channel)
@@ -92,20 +91,20 @@ class _Problem:
             columns += [group * self.channels + channel for group in np.flatnonzero(same)]
         return np.array(columns, dtype=np.int64)
 
-    def relax(self, columns: Columns) -> tuple[float, NDArray[np.float64]]:
+    def relax(self, columns: Columns) -> tuple[float, Floats]:
         """The relaxation's optimum, and how far each column falls short of its price."""
         from scipy.optimize import linprog
 
         while True:
             costs, places, limits, most = self._program(columns)
             solved = linprog(costs, limits, most, places, np.ones(self.nodes))
-            node_prices = -solved.eqlin.marginals / _SCALE
-            channel_prices = -solved.ineqlin.marginals[: self.channels] / _SCALE
+            node_prices = -solved.eqlin.marginals / SCALE
+            channel_prices = -solved.ineqlin.marginals[: self.channels] / SCALE
             prices = (self._members @ node_prices)[:, None] + channel_prices
             shortfalls = (prices - self._values).ravel()
             wanted = np.setdiff1d(np.flatnonzero(shortfalls < -_TOLERANCE), columns)
             if not len(wanted):
-                return -solved.fun / _SCALE, shortfalls
+                return -solved.fun / SCALE, shortfalls
             columns = np.append(columns, self._varied(wanted[np.argsort(shortfalls[wanted])]))
 
     def _varied(self, wanted: Columns) -> Columns:
@@ -151,7 +150,7 @@ class _Problem:
             [None, -each_node.T @ each_channel, eye(nodes)],
         ]
         rows = sparse.bmat(blocks, format="csr")
-        costs = np.append(-_SCALE * self._values[groups, used], np.zeros(channels + nodes))
+        costs = np.append(-SCALE * self._values[groups, used], np.zeros(channels + nodes))
         most = np.repeat([1, not self._silence, 0, self._silence], [channels, 1, 1, nodes])
         return costs, rows[:nodes], rows[nodes:], most
 

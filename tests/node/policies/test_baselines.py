@@ -11,8 +11,8 @@ from scipy.special import rel_entr
 
 import airslot
 from airslot import InputError, Node, Result
-from node.policies._change_test import ChangeTest
 from node.policies._indices import klucb, klucb_exceeds
+from node.policies.glr_klucb import ChangeTest
 from node.policies.mctopm_klucb import mctopm_klucb
 from node.policies.musical_chairs import estimated_nodes
 from node.policies.randomized_klucb import randomized_klucb
@@ -181,6 +181,13 @@ def test_regret_is_as_besson_published(policy, mean, deviation):
 
 def test_glr_klucb_follows_changes_as_besson_published():
     assert fmean(regrets_of(changing({**GLR, "c": 3}), 20)) == pytest.approx(74, abs=10)
+
+
+def test_glr_klucb_plays_with_the_least_exploration_that_it_accepts():
+    tiny = BESSON.with_changes({"policy": {"name": "glr-klucb", "c": 1e-9}, "slots": 500})
+    assert airslot.simulate(tiny).runs[0].slots == 500
+    with pytest.raises(airslot.InputError, match=r"policy\.c: 1e-300 will not do"):
+        airslot.simulate(tiny.with_changes({"policy.c": 1e-300}))
 
 
 def test_noise_parts_two_nodes_that_selfish_klucb_leaves_in_collision():
