@@ -64,6 +64,14 @@ def simulate_history(setup, seed):
     return builder.build()
 
 
+def recorded_history(record):
+    """The same from a record's first run."""
+    builder = HistoryBuilder(nodes := record.experiment.settings.network.nodes)
+    for node in range(nodes):
+        builder.add(node, [span for batch in record.rows(0, node) for span in batch])
+    return builder.build()
+
+
 def write_experiment(path, tables):
     path.write_text(tomli_w.dumps(tables))
     return path

@@ -1,24 +1,27 @@
-"""Gathers the journals of many hosts into one record. No source is changed."""
+"""Gathers the journals of many hosts into one record. It changes no source, and runs no policy."""
 
 import logging
 import shutil
 import tempfile
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from airslot.backends import backend_named
 from airslot.control.beacon_state import RunState, load_state, state_path
 from airslot.experiment import Experiment
-from airslot.field.played_files import with_played_files
+from airslot.experiment.identity import file_hashes, pinned
+from airslot.experiment.policy_code import is_package_entry
 from airslot.record.collector import Collector
 from airslot.record.layout import journal_folder, record_path
 from airslot.record.reader import Record
 from airslot.record.writer import RecordWriter
 from airslot.scoring.truth import true_model
-from airslot.system.files import writing_to
+from airslot.system.files import read_limited, writing_to
 from channel_emulator.server import ROLE as EMULATOR_ROLE
 from hw.messages import MIXER_ROLE
+from node.contract.hashes import FileHashes, differing
 from node.errors import InputError
 from node.journal import journal_path, read_header
 
@@ -28,6 +31,7 @@ _OTHER_EXPERIMENT = (
     "it is from another experiment; give the file that it ran, "
     "and a trial's --blocks or a survey's --rounds"
 )
+_FIX = "restore it, or give the copy that was played: the bundles' experiment, or the run's record"
 
 
 def merge(
@@ -50,7 +54,7 @@ def merge(
     journals = _journals(experiment, [*sources, journal_folder(out)], state, partial)
     headers = [header for path in journals.values() if (header := read_header(path))]
     claims = [state.files if state else {}, *(header.files or {} for header in headers)]
-    experiment, unconfirmed = with_played_files(experiment, claims, sources)
+    experiment, unconfirmed = _with_played_files(experiment, claims, sources)
     if any(header.version > 1 for header in headers):  # earlier ones played what is now refused
         true_model(experiment, backend, experiment.settings.seed)
     with writing_to(out):
@@ -167,3 +171,41 @@ def _longer(first: Path, second: Path) -> Path:
             if whole.read(len(chunk)) != chunk:
                 raise InputError(f"{first} and {second} are one node's, but differ; leave one out")
     return longer
+
+
+def _with_played_files(
+    experiment: Experiment, claims: Sequence[FileHashes], sources: Sequence[Path]
+) -> tuple[Experiment, list[str]]:
+    """The experiment with the files whose hashes the roles recorded, and the names of others."""
+    experiment, played = pinned(experiment, load_policies=False), FileHashes()
+    for claim in claims:
+        if name := differing(claim, played):
+            raise InputError(f"these hosts played different copies of {name}; run it again")
+        played |= claim
+    if not played:  # the first release's journals name no files, but its records hold some
+        played = _recorded_beside(experiment, sources)
+    files = dict(experiment.files)
+    for name, played_hash in played.items():
+        if is_package_entry(name):  # what is installed here is beside the point
+            if name in files and file_hashes({name: files[name]})[name] != played_hash:
+                del files[name]
+        elif name not in files:
+            files[name] = _read_played(experiment, name)
+    if name := differing(file_hashes(files), played):
+        raise InputError(f"{experiment.folder / name} has changed since this run; {_FIX}")
+    unconfirmed = [name for name in files if name not in played and not is_package_entry(name)]
+    return replace(experiment, files=files), unconfirmed
+
+
+def _recorded_beside(experiment: Experiment, sources: Sequence[Path]) -> FileHashes:
+    for path in filter(Path.is_file, map(record_path, sources)):
+        with suppress(InputError):  # a damaged record may be the very reason for this merge
+            if (recorded := Record(path).experiment).fingerprint == experiment.fingerprint:
+                return file_hashes(recorded.files_by_name())
+    return {}
+
+
+def _read_played(experiment: Experiment, name: str) -> bytes:
+    if not (path := experiment.policy_files.locate(Path(name))).is_file():
+        raise InputError(f"this run played {experiment.folder / name}, which is not there; {_FIX}")
+    return read_limited(path)

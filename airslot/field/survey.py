@@ -6,7 +6,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ import numpy as np
 from airslot.experiment import Experiment
 from airslot.field.site_fit import fit_site
 from airslot.record import Record
-from airslot.scoring.history import History
 from airslot.scoring.intervals import CONFIDENCE, mean_interval
 from airslot.scoring.truth import EMULATED
 from airslot.system.files import replacing
@@ -63,6 +62,15 @@ class Survey:
     def to_dict(self) -> dict[str, Any]:
         cells = [cell._asdict() for cell in self.cells]
         return {**asdict(self), "cells": cells, "confidence": CONFIDENCE}
+
+
+class _Sent(NamedTuple):
+    node: int
+    channel: int
+    start: int
+    end: int
+    phase: str
+    total: float
 
 
 @dataclass
@@ -152,10 +160,11 @@ def _cells(record: Record) -> list[Cell]:
         )
     visit_slots = settings.policy.parameters.get("visit_slots", VISIT_SLOTS)
     visits: dict[tuple[int, int, int], dict[int, _Visit]] = defaultdict(dict)
-    for cell, partners, start, slots, total in _clean_spans(record.history()):
-        visit = visits[cell].setdefault(start // visit_slots, _Visit(partners))
-        visit.slots += slots
-        visit.total += total
+    for span, partners in _clean_spans(record):
+        of_cell = visits[span.node, span.channel, len(partners)]
+        visit = of_cell.setdefault(span.start // visit_slots, _Visit(partners))
+        visit.slots += span.end - span.start
+        visit.total += span.total
     cells = []
     levels = range(1, network.max_sharing + 1)
     for cell in product(range(network.nodes), range(network.channels), levels):
@@ -210,29 +219,25 @@ def _rate(value: float) -> float:
     return round(min(1.0, max(0.0, value)), 6)
 
 
-def _clean_spans(
-    history: History,
-) -> Iterator[tuple[tuple[int, int, int], tuple[int, ...], int, int, float]]:
-    """Measured spans throughout which all the planned sharers were measured too.
+def _clean_spans(record: Record) -> Iterator[tuple[_Sent, tuple[int, ...]]]:
+    """Each measured span and its sharers, if all the planned ones were measured throughout it.
 
-    Each is its (node, channel, sharers), who those were, its start, its slots and its total.
     A partner that missed a slot may or may not have sent in it, so that span tells nothing.
     """
-    if not (chunks := list(history.segments())):
-        return
-    edges = np.concatenate([starts for starts, *_ in chunks])
-    profiles = np.concatenate([profiles for _, _, profiles, _ in chunks])
-    for node, spans in enumerate(history.spans):
-        ends = spans["start"] + spans["slots"]
-        spans = spans[
-            (spans["channel"] != SILENT) & (spans["missed"] == 0) & (ends <= history.slots)
-        ]
-        firsts = np.searchsorted(edges, spans["start"], side="right") - 1
-        lasts = np.searchsorted(edges, spans["start"] + spans["slots"])
-        rows = spans[["start", "slots", "channel", "phase", "total"]].tolist()
-        for (start, slots, channel, phase, total), first, last in zip(
-            rows, firsts, lasts, strict=True
-        ):
-            sharers = np.flatnonzero((profiles[first:last] == channel).all(axis=0)).tolist()
-            if history.phases[phase] == phase_of(len(sharers)):
-                yield (node, channel, len(sharers)), tuple(sharers), start, slots, total
+    nodes, reached = record.experiment.settings.network.nodes, record.slots()
+    spans = [
+        _Sent(node, span.channel, span.start, span.end, span.phase, span.total)
+        for node in range(nodes)
+        for span in chain.from_iterable(record.rows(0, node))
+        if span.channel is not None and span.missed is None
+    ]
+    bounds = np.array([(span.start, span.end) for span in spans])
+    edges = np.unique(bounds)
+    segments = np.searchsorted(edges, bounds)  # each span's first, and the one after its last
+    on_air = np.full((len(edges), nodes), SILENT, dtype=np.int16)  # by [segment][node]
+    for span, (first, last) in zip(spans, segments, strict=True):
+        on_air[first:last, span.node] = span.channel
+    for span, (first, last) in zip(spans, segments, strict=True):
+        sharers = np.flatnonzero((on_air[first:last] == span.channel).all(axis=0)).tolist()
+        if span.end <= reached and span.phase == phase_of(len(sharers)):
+            yield span, tuple(sharers)

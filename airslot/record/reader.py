@@ -25,7 +25,6 @@ from airslot.record.layout import (
 )
 from airslot.scoring.curves import Digest
 from airslot.scoring.garbage import collecting_rarely
-from airslot.scoring.history import History, HistoryBuilder
 from airslot.scoring.scorer import Scorer, Watcher
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import model_and_notes
@@ -150,17 +149,6 @@ class Record:
         with self._connected() as db:
             collisions, sensed = db.execute(query, (run, node)).fetchone()
         return collisions, sensed
-
-    def history(self, run: int = 0) -> History:
-        """A whole run in memory: for short ones, such as surveys."""
-        builder = HistoryBuilder(self.experiment.settings.network.nodes)
-        for node in range(self.experiment.settings.network.nodes):
-            for batch in self.rows(run, node):
-                builder.add(node, batch)
-        return builder.build()
-
-    def clocks(self, run: int, node: int) -> list[ClockRow]:
-        return list(self.clock_rows(run, node))
 
     def clock_rows(self, run: int, node: int) -> Iterator[ClockRow]:
         query = "SELECT slot, offset_ns, drift_ppb, round_trip_ns FROM clocks"

@@ -40,9 +40,8 @@ class _Captioner(NamedTuple):
         if runs > 1 and all_runs:
             caption += f" Over all {runs} runs."
         elif runs > 1:
-            caption += (
-                f" This is the median run of {runs}, with seed {series.median_run.entry.seed}."
-            )
+            seed = series.median_run.entry.seed
+            caption += f" This is the median run of {runs}, with seed {seed}."
         if self.number is None:
             return PageFigure(name, figure, caption)
         return PageFigure(f"{name}-{self.number}", figure, caption, series.label)
@@ -145,9 +144,7 @@ def _means(played: Sequence[Series]) -> Section:
     for series, own in _each(played):
         network, cells = series.settings.network, series.detail.cells.cells()
         if not len(cells.slots):
-            section.text += (
-                f"{series.label}: no node kept the same company for the whole of a dwell. "
-            )
+            section.text += f"{series.label}: no dwell kept one number of sharers throughout. "
             continue
         caption = "A node's average reward on one channel with one number of sharers"
         if cells.true is None:

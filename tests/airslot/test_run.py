@@ -104,7 +104,7 @@ def test_however_a_run_ends_no_process_stays_and_the_record_opens(
     controller = airslot_process(
         "run", write_experiment(tmp_path / "e.toml", ENDLESS), "--out", out
     )
-    wait_until(lambda: journal_slot(out, 0) and airslot.open_record(out).history().slots)
+    wait_until(lambda: journal_slot(out, 0) and airslot.open_record(out).slots())
     children = children_of(controller.pid)
     assert len(children) == 4
     os.kill(controller.pid, ending)

@@ -65,7 +65,7 @@ def trial(machines, folder):
     record = open_record(folder / "trial")
     print("trial, with the power cut on node 1's host and the beacon's, and the laptop cut off:")
     for node, outcomes in enumerate(audit(record)):
-        offsets = [f"{record.clocks(0, node)[at][1] / 1e9:+.4f}" for at in (0, -1)]
+        offsets = [f"{list(record.clock_rows(0, node))[at][1] / 1e9:+.4f}" for at in (0, -1)]
         print(f"  node {node}: clock offset {' s, then '.join(offsets)} s; {dict(outcomes)}")
     first, second = read_trial(record).policies
     print(f"  {first.policy} {first.rate.mean:.3f}; {second.policy} less that: {second.difference}")

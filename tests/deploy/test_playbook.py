@@ -54,5 +54,7 @@ def test_one_command_installs_and_one_runs_a_trial_on_four_hosts(tmp_path):
     record = open_record(tmp_path / "my run")
     for node, (outcomes, host) in enumerate(zip(audit(record), "bcd", strict=True)):
         assert outcomes["measured"] > 200
-        assert record.clocks(0, node)[-1][1] / 1e9 == pytest.approx(-CLOCKS_S[host], abs=0.1)
+        assert list(record.clock_rows(0, node))[-1][1] / 1e9 == pytest.approx(
+            -CLOCKS_S[host], abs=0.1
+        )
     assert read_trial(record).policies[1].rate.mean < 0.2  # three on one channel earn nothing

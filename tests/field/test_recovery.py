@@ -105,7 +105,7 @@ def test_the_grid_outlasts_a_beacon_that_comes_back_with_a_wrong_clock(tmp_path)
         back = roles.slot()
         wait_until(lambda: measured_after(roles, 0, back + 120))
         record = roles.stop()
-    offsets_ns = [row[1] for row in record.clocks(0, 0)]
+    offsets_ns = [row[1] for row in record.clock_rows(0, 0)]
     assert max(offsets_ns) - min(offsets_ns) < 100e6
     assert "beacon-lost" not in record.summary().runs[0].missed_by_reason
 

@@ -39,7 +39,7 @@ def test_journals_merge_into_the_same_record(stored):
     original = open_record(stored / "run")
     merged = merge(original.experiment, [stored / "run"], stored / "merged")
     assert_as_printed(merged, stored / "run/summary.json")
-    assert merged.clocks(0, 1) == original.clocks(0, 1) != []
+    assert list(merged.clock_rows(0, 1)) == list(original.clock_rows(0, 1)) != []
 
 
 def test_a_survey_is_read_again_and_its_table_replays(stored):

@@ -183,7 +183,7 @@ def test_a_real_time_run_cut_short_says_so(opened, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         airslot.run(endless, out=tmp_path, on_progress=interrupt)
     answer, figures = opened(tmp_path)
-    played = airslot.open_record(tmp_path).history().slots
+    played = airslot.open_record(tmp_path).slots()
     assert f"Cut short (interrupted) after {played:,} of 10,000,000 slots" in answer
     assert "clocks" in figures
 
