@@ -1,10 +1,10 @@
 """Nodes earn from slot 0, and agree on the best assignment once talking is cheap enough.
 
-A node plays its `learner`, which needs nobody else. Nodes come to a `meeting` by the clock
-(`assembly`), or when one that envies another channel `calls`. They keep to its `agenda`: one of the
-`surveys`, and then rounds. Each `exchange` of messages is by `pulses` (see `coding`) or in a
-`room`. The chair fits the reports (`rates`), looks for better assignments (`search`), and orders
-the moves and trials that should pay (`planner`). Every dwell passes the `station`.
+A node plays its `learner`, which needs nobody else. Nodes come to a `meeting` by the clock, or when
+one that envies another channel `calls`. They keep to its `agenda`: one of the `surveys`, and then
+rounds. Each `exchange` of messages is by `pulses` (see `coding`) or in a `room`. The chair fits the
+reports (`rates`), looks for better assignments (`search`), and orders the moves and trials that
+should pay (`planner`). Every dwell passes the `station`.
 """
 
 from typing import Annotated
@@ -12,10 +12,9 @@ from typing import Annotated
 from annotated_types import Interval
 
 from node.policies._common import Slots, check_room
-from node.policies.negotiate.assembly import assemble
 from node.policies.negotiate.calls import Called, Calls
 from node.policies.negotiate.learner import Learner
-from node.policies.negotiate.meeting import answer_call
+from node.policies.negotiate.meeting import answer_call, assemble
 from node.policies.negotiate.rewards import Sample
 from node.policies.negotiate.station import Station
 from node.policy import Node, Phase, Plan, needs

@@ -1,4 +1,4 @@
-"""One node's part in a meeting, as its chair or as a follower."""
+"""The two ways that a meeting begins, and one node's part in it, as chair or as follower."""
 
 from functools import partial
 
@@ -7,9 +7,42 @@ from node.policies.negotiate.calls import Call, Calls
 from node.policies.negotiate.coding import Fields
 from node.policies.negotiate.exchange import ByPulses
 from node.policies.negotiate.planner import Decision, Planner
-from node.policies.negotiate.rewards import Sample
-from node.policies.negotiate.surveys import CalledSurvey
+from node.policies.negotiate.rewards import STEADY_DISPERSION, Sample
+from node.policies.negotiate.room import InRoom
+from node.policies.negotiate.surveys import BriefSurvey, CalledSurvey, ThoroughSurvey
 from node.policy import Dwell, Phase
+
+_PROBE_SLOT, _START_SLOT = 256, 1024
+_BIT_SLOTS = (1, 1, 2)  # by attempt; the last bears missed slots
+
+
+def assemble(calls: Calls, solve_slots: int) -> Phase[None]:
+    """Hold the *assembly*: a first meeting, for which nobody calls, as all can tell that it is due.
+
+    It is due where channels are scarce, rewards are steady, and an overloaded channel earns 0. It
+    is held in a room, and so reaches far nodes, and those whose home comes and goes. If it fails,
+    another chair tries in another room.
+    """
+    station, node, learner = calls.station, calls.station.node, calls.station.learner
+    if not node.nodes >= node.channels > 1 or station.slot > _PROBE_SLOT:
+        return
+    yield from station.earn(_PROBE_SLOT)
+    (probe,) = yield from station.play([Dwell(0, 3, "explore")])
+    if 2 * probe.zeros <= probe.measured:  # as on most radios, which no number of sharers overloads
+        return
+    yield from calls.wait(_START_SLOT, may_call=False)
+    for attempt, bit_slots in enumerate(_BIT_SLOTS):
+        if learner.agreed or learner.dispersion > STEADY_DISPERSION:
+            return
+        # Interference tends to cover neighbouring channels, so the rooms lie far apart.
+        channel = (node.channels // 2 + attempt * -(-node.channels // 3)) % node.channels
+        call = Call(attempt % node.nodes, channel, pulse_slots=1, bit_slots=bit_slots)
+        last = attempt == len(_BIT_SLOTS) - 1
+        if attempt and node.nodes > node.channels:  # partners may matter, and pulses not reach
+            agenda = Agenda(calls, call, solve_slots, ThoroughSurvey(station, last), InRoom, InRoom)
+        else:
+            agenda = Agenda(calls, call, solve_slots, BriefSurvey(station, last), InRoom, ByPulses)
+        yield from Meeting(agenda).attend()
 
 
 def answer_call(calls: Calls, call: Call, solve_slots: int) -> Phase[None]:

@@ -1,6 +1,6 @@
 """The chair's decisions: whether to move, and which rival assignment is worth a trial.
 
-It does a thing if that is expected to pay for its messages within a horizon that grows with the
+It orders what is expected to pay for its messages within a horizon that grows with the
 run. Its *members* are the nodes that it heard; it treats the others as part of the channels.
 """
 
@@ -71,11 +71,9 @@ class Planner:
             for rate, dispersion, home in zip(rates, self._dispersions, self._homes, strict=True)
         ]
         listeners = dict(zip(self._members, zip(self._homes, needed, strict=True), strict=True))
-        exchange = round_.gains
+        exchange, longest = round_.gains, round_.orders.lengths[-1]
         # An order that may be lost puts the whole horizon at risk.
-        faint = (
-            np.array([0, *needed[1:]]) > (1.6 + round_.orders.opening) * round_.orders.lengths[-1]
-        )
+        faint = np.array([0, *needed[1:]]) > (1.6 + round_.orders.opening) * longest
         costs = exchange.word_cost + _RISK * horizon * (faint & exchange.may_lose_orders)
 
         gains, _, touched, safe = self._comparison
@@ -90,11 +88,8 @@ class Planner:
         own_rate = self._model.means(np.array([self._homes]))[0, 0]
         if own_rate < exchange.deaf_rate:
             length = 0  # it earns so little that it would hear no result, however long the pulses
-        rival, tried = (
-            self._pool[chosen].tolist(),
-            self._comparison.touched[:, chosen] & (length > 0),
-        )
-        moved, tried = exchange.audience(moved), exchange.audience(tried)
+        rival, moved = self._pool[chosen].tolist(), exchange.audience(moved)
+        tried = exchange.audience(self._comparison.touched[:, chosen] & (length > 0))
         orders = {
             node: Order(self._homes[i], self._homes[0], rival[i], length if tried[i] else 0)
             for i, node in enumerate(self._members)
@@ -137,8 +132,8 @@ class Planner:
         """The length and the candidate with the highest knowledge gradient, less their cost."""
         gains, deviations, touched, safe = comparison
         slots = np.array(round_.trial_slots[1:])[:, None]
-        per_reward = 1 / slots + 1 / round_.home_slots
-        noise = (self._noise(self._means) * touched).sum(axis=0) * per_reward + GAIN_STEP**2 / 4
+        noise_share = 1 / slots + 1 / round_.home_slots
+        noise = (self._noise(self._means) * touched).sum(axis=0) * noise_share + GAIN_STEP**2 / 4
         shift = deviations**2 / np.sqrt(deviations**2 + noise) + 1e-9  # of the estimate
         z = gains / shift
         benefit = gains * ndtr(z) + shift * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)

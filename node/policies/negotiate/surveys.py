@@ -31,7 +31,7 @@ Reports = dict[int, SurveyReport]  # by node, the chair first
 
 
 class SurveyPlan:
-    """`tours` has the slots of each visit in each tour. Means are reported in `levels` steps."""
+    """A survey's `tours`, as the slots of each visit, and its report, with `levels` for a mean."""
 
     varies_partners = False
     _home_visits = 1  # how many visits' worth of rewards the reported mean at home rests on
