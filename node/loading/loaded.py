@@ -131,17 +131,14 @@ class _GuardedDriver(Driver):
 
     def __init__(self, policy: LoadedPolicy, plan: Plan, node: Node, file: str | None) -> None:
         super().__init__(plan, node.id, node.channels, policy.needs.feedback, file)
-        self._modules, self._raise_if_file_missing = (
-            policy.own_modules(),
-            policy.raise_if_file_missing,
-        )
+        self._policy, self._modules = policy, policy.own_modules()
 
     def advance(self, results: Sequence[Result | ListenResult | None] = (None,)) -> Sequence[Step]:
         try:
             with self._modules:
                 return super().advance(results)
         except PolicyError as error:
-            self._raise_if_file_missing(error)
+            self._policy.raise_if_file_missing(error)
             raise
 
     def overlap_work(self) -> None:

@@ -210,9 +210,8 @@ class Learner:
             if (number == self.home) == (high < usual.mean):  # home is worse, or another is better
                 self.agreed, self._survey_stale = False, True
             channel.usual = Sample(recent.slots, recent.total)
-            self._confirm_backoff = (
-                2 * self._confirm_backoff if slot - self._restarted < 8 * confirm_slots else 1.0
-            )
+            soon = slot - self._restarted < 8 * confirm_slots
+            self._confirm_backoff = 2 * self._confirm_backoff if soon else 1.0
             self._restarted = slot
 
     def choose(self, slot: int, *, still: bool = False) -> Dwell:
@@ -221,9 +220,8 @@ class Learner:
             return self._stay(self.home, slot, inf)
         only_free = self.agreed or (self.home_went_bad and not self._scarce)  # if any can be
         best = self._best_free() if only_free else self._best_index(slot)
-        to_beat = max(
-            self._channels[best].recent.mean, 0 if only_free else self._channels[best].usual.mean
-        )
+        leader = self._channels[best]
+        to_beat = max(leader.recent.mean, 0 if only_free else leader.usual.mean)
         if self._look:
             number, sample = self._look
             seen = self._weight(self._channels[number]) * sample.mean
