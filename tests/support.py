@@ -8,11 +8,11 @@ import tomli_w
 from airslot import Experiment
 from airslot.backends.emulator import medium_for
 from airslot.policies.starting import start_schedules
-from airslot.scoring.history import HistoryBuilder
 from airslot.scoring.regret import gaps_in
 from airslot.simulation import simulate_run
 from airslot.simulation.slot_loop import play
 from node.journal import JournalReader, journal_path
+from tests.history import HistoryBuilder
 
 TWO_LINKS = {
     "name": "two-links",

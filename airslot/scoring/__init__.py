@@ -1,1 +1,1 @@
-"""What a run is worth: its history, the optimum, regret, and the figures drawn from them."""
+"""What a run is worth: the optimum, regret, and the figures drawn from them."""

@@ -1,4 +1,4 @@
-"""A whole run in memory, as arrays: for surveys, which are short. Scoring streams instead."""
+"""A whole run in memory, as arrays, for tests that look at single slots."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
