@@ -13,14 +13,12 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from node.contract.span import Tally
+from node.contract.span import NOTHING, Tally
 
 LONGEST_DRAWN = 4096
 _LONGEST_LOOPED = 16  # below this, plain Python beats a call into numpy
 _BLOCK = 1024
 _sum = np.add.reduce  # an array's `sum` calls this through Python
-_DELIVERED: Tally = (1.0, 1.0, 0, 0, 0.0, None)
-_LOST: Tally = (0.0, 0.0, 1, 0, 0.0, None)
 
 
 class Noise(ABC):
@@ -33,46 +31,52 @@ class Noise(ABC):
         )
 
     @abstractmethod
-    def draw(self, mean: float, slots: int) -> Tally: ...
+    def draw(self, mean: float, slots: int, so_far: Tally = NOTHING) -> Tally:
+        """The total, squares and zeros of these slots, each added to those `so_far`."""
 
 
 class NoNoise(Noise):
-    def draw(self, mean: float, slots: int) -> Tally:
-        return mean * slots, mean * mean * slots, 0, 0, 0.0, None
+    def draw(self, mean: float, slots: int, so_far: Tally = NOTHING) -> Tally:
+        return so_far[0] + mean * slots, so_far[1] + mean * mean * slots, so_far[2], 0, 0.0, None
 
 
 class Bernoulli(Noise):
-    def draw(self, mean: float, slots: int) -> Tally:
-        if slots == 1:
-            return _DELIVERED if next(self._uniforms) < mean else _LOST
-        ones = self._rng.binomial(slots, mean)
-        return ones + 0.0, ones + 0.0, slots - ones, 0, 0.0, None
+    def draw(self, mean: float, slots: int, so_far: Tally = NOTHING) -> Tally:
+        total, zeros = so_far[0], so_far[2]
+        if slots > 1:
+            ones = self._rng.binomial(slots, mean)
+            total, zeros = total + ones, zeros + slots - ones
+        elif next(self._uniforms) < mean:
+            total += 1.0
+        else:
+            zeros += 1
+        return total, total, zeros, 0, 0.0, None
 
 
 class _Symmetric(Noise):
     """Noise that stays within min(mean, 1 - mean) of the mean."""
 
-    def draw(self, mean: float, slots: int) -> Tally:
+    def draw(self, mean: float, slots: int, so_far: Tally = NOTHING) -> Tally:
         room = mean if mean <= 1 - mean else 1 - mean
         if slots == 1:  # the common case, kept short
-            reward = mean + self._one(room, next(self._uniforms))
-            return reward, reward * reward, 0, 0, 0.0, None
-        if slots > LONGEST_DRAWN:
+            total = mean + self._one(room, next(self._uniforms))
+            squares = total * total
+        elif slots > LONGEST_DRAWN:
             variance, fourth = self._moments(room)
             first, second = self._rng.standard_normal(2).tolist()
             shift = first * math.sqrt(slots * variance)
             spread = slots * variance + second * math.sqrt(slots * (fourth - variance**2))
-            squares = mean * (mean * slots + 2 * shift) + spread
-            return mean * slots + shift, squares, 0, 0, 0.0, None
-        if slots > _LONGEST_LOOPED:
+            total, squares = mean * slots + shift, mean * (mean * slots + 2 * shift) + spread
+        elif slots > _LONGEST_LOOPED:
             rewards = mean + self._many(room, slots)
-            return float(_sum(rewards)), float(_sum(np.square(rewards))), 0, 0, 0.0, None
-        total = squares = 0.0
-        for uniform in islice(self._uniforms, slots):
-            reward = mean + self._one(room, uniform)
-            total += reward
-            squares += reward * reward
-        return total, squares, 0, 0, 0.0, None
+            total, squares = float(_sum(rewards)), float(_sum(np.square(rewards)))
+        else:
+            total = squares = 0.0
+            for uniform in islice(self._uniforms, slots):
+                reward = mean + self._one(room, uniform)
+                total += reward
+                squares += reward * reward
+        return so_far[0] + total, so_far[1] + squares, so_far[2], 0, 0.0, None
 
     @abstractmethod
     def _one(self, room: float, uniform: float) -> float: ...

@@ -1,6 +1,7 @@
 """Joins the nodes' schedules to a medium without sockets.
 
-It cuts and joins slots with the same functions as the emulator, so `simulate` and `run` agree.
+It cuts slots where the emulator does, and adds them up in the same order, so `simulate` and
+`run` agree.
 """
 
 from collections.abc import Iterator, Sequence
@@ -8,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from channel_emulator.medium import Medium
 from channel_emulator.model import SILENT
 from node.contract.messages import LISTEN
-from node.contract.span import Outcome, joined
+from node.contract.span import NOTHING, Outcome
 from node.playing.schedule import Schedule
 
 
@@ -20,9 +21,10 @@ def play(
     A segment lasts until any node's dwell ends. No policy has yet decided on the slot yielded.
     """
     profile, ends = [SILENT] * len(schedules), [0] * len(schedules)
-    listeners: set[int] = set()
-    growing: list[Outcome | None] = [None] * len(schedules)  # segments that are in no span yet
-    starting, slot = list(range(len(schedules))), 0
+    listeners, dropped = set[int](), set[int]()
+    outcomes: list[Outcome] = [NOTHING] * len(schedules)  # of the segments in no span yet
+    starting = nodes = list(range(len(schedules)))
+    slot = 0
     while slot < horizon:
         for _ in range(segments_at_once):
             for node in starting:
@@ -36,19 +38,18 @@ def play(
                     listeners.add(node)
                 elif listeners:
                     listeners.discard(node)
-            start, starting = slot, []
-            slot, outcomes = medium.play(start, min(ends), profile, listeners)
-            for node, outcome in enumerate(outcomes):
-                if (so_far := growing[node]) is not None:
-                    growing[node] = None
-                    if (both := joined(so_far, outcome)) is None:
-                        schedules[node].settle(start, so_far)
-                    else:
-                        outcome = both
-                if slot < ends[node]:
-                    growing[node] = outcome
-                else:
-                    schedules[node].settle(slot, outcome)
+            if medium.miss_rate:  # a span's slots are all missed, or none is
+                were_dropped, dropped = dropped, medium.dropped(slot, profile, listeners)
+                for node in dropped ^ were_dropped:
+                    if schedules[node].slot < slot:
+                        schedules[node].settle(slot, outcomes[node])
+                    outcomes[node] = NOTHING
+            slot, _ = medium.play(slot, min(ends), profile, listeners, outcomes)
+            starting = []
+            for node in nodes:
+                if ends[node] == slot:
+                    schedules[node].settle(slot, outcomes[node])
+                    outcomes[node] = NOTHING
                     starting.append(node)
             if slot == horizon:
                 break

@@ -13,7 +13,7 @@ import numpy as np
 from channel_emulator.noise import Noise
 from channel_emulator.readers.site import Modem
 from channel_emulator.regime import Floats
-from node.contract.span import Tally
+from node.contract.span import NOTHING, Tally, joined
 
 # How far the receiver falls short of theory in white noise, where a survey has nothing to add.
 USUAL_LOSS_DB = 0.4
@@ -86,11 +86,12 @@ class BurstNoise(Noise):
         super().__init__(rng)
         self._otherwise = otherwise
 
-    def draw(self, mean: float, slots: int) -> Tally:
+    def draw(self, mean: float, slots: int, so_far: Tally = NOTHING) -> Tally:
         if not isinstance(mean, MeanReward):
-            return self._otherwise.draw(mean, slots)
+            return self._otherwise.draw(mean, slots, so_far)
         if slots == 1:
             reward = mean.values[bisect_right(mean.borders, next(self._uniforms))]
-            return reward, reward * reward, int(reward == 0), 0, 0.0, None
+            return joined(so_far, (reward, reward * reward, int(reward == 0), 0, 0.0, None))
         counts, values = self._rng.multinomial(slots, mean.chances), np.array(mean.values)
-        return float(counts @ values), float(counts @ values**2), int(counts[0]), 0, 0.0, None
+        total, squares = float(counts @ values), float(counts @ values**2)
+        return joined(so_far, (total, squares, int(counts[0]), 0, 0.0, None))

@@ -114,6 +114,8 @@ def joined(first: Outcome, second: Outcome) -> Outcome | None:
     """Two stretches of one dwell as one, or None if they did not end alike."""
     if type(first) is not tuple or type(second) is not tuple:
         return first if first == second else None
+    if first is NOTHING:
+        return second
     total, squares, zeros, collisions, sensed, readings = first
     if second[5]:
         readings = _summed_readings(readings or {}, second[5])

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, Final, Literal
 
-from node.contract.messages import LISTEN
+from node.contract.messages import LISTEN, Choice
 from node.contract.span import MAX_DWELL_SLOTS
 from node.errors import AirslotError, PolicyError
 from node.policy import Dwell, Feedback, Listen, ListenResult, Meanwhile, Plan, Result
@@ -18,16 +18,9 @@ MAX_PHASES = 1000
 MAX_PHASE_CHARACTERS = 64
 ABSENT: Final = "absent"
 
-
-class OffAir(NamedTuple):
-    """Listening or absence, in the shape of a `Dwell`."""
-
-    activity: Literal["listen", "absent"]
-    slots: int
-    phase: str
-
-
-Step = Dwell | OffAir
+# A checked `Dwell`'s fields, or listening or absence in that shape. Python unpacks a plain tuple
+# several times as fast as a named one.
+Step = tuple[Choice | Literal["absent"], int, str]
 
 
 class Driver:
@@ -76,7 +69,7 @@ class Driver:
                 and phase in self._phases
             ):
                 self._single = True
-                return (step,)
+                return ((channel, slots, phase),)
         return self._unpack(step)
 
     def overlap_work(self) -> None:
@@ -112,7 +105,8 @@ class Driver:
         if isinstance(dwell, Listen):
             if "listening" not in self.feedback:
                 raise self._bad_yield('a Listen; put @needs("listening") on the policy')
-            return OffAir(LISTEN, *self._checked(Dwell(None, *dwell))[1:])
+            _, slots, phase = self._checked(Dwell(None, *dwell))
+            return LISTEN, slots, phase
         if not isinstance(dwell, Dwell):
             raise self._bad_yield(f"{dwell!r:.80}, which is not a Dwell; yield Dwell(channel)")
         channel, slots, phase = dwell
@@ -127,7 +121,7 @@ class Driver:
             )
         if type(phase) is not str or phase not in self._phases:
             phase = self._new_phase(phase)
-        return Dwell(None if channel is None else int(channel), int(slots), phase)
+        return None if channel is None else int(channel), int(slots), phase
 
     def _new_phase(self, phase: object) -> str:
         if not (

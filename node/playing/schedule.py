@@ -19,13 +19,13 @@ from node.contract.span import (
     unknown_span,
 )
 from node.errors import RunError
-from node.playing.driver import ABSENT, OffAir, Step
+from node.playing.driver import ABSENT, Step
 from node.playing.logbook import Logbook
 from node.playing.stints import Stint
 from node.playing.undeclared import Undeclared, WatchedResult
 from node.policy import ListenResult, Result
 
-_AWAY = (OffAir(ABSENT, MAX_DWELL_SLOTS, ABSENT),)
+_AWAY: list[Step] = [(ABSENT, MAX_DWELL_SLOTS, ABSENT)]
 _NONE_YET: tuple[int, int, Tally] = (0, 0, NOTHING)  # slots measured and missed, and their tally
 _new = tuple.__new__  # builds a named tuple in a third of the time
 

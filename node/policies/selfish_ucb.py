@@ -13,8 +13,9 @@ from node.policy import Dwell, Node, Plan
 
 def selfish_ucb(node: Node) -> Plan:
     """Play the channel with the highest mean + sqrt(2 ln t / n) of the node's own rewards."""
-    totals, counts = [0.0] * node.channels, [0] * node.channels
+    totals, counts = [0.0] * node.channels, [0.0] * node.channels
     dwell = cache(Dwell)  # they have few lengths, and making one is slower than finding it
+    once = [Dwell(channel) for channel in range(node.channels)]
     slot, level = 0, 0.0  # 2 ln t
     while True:
         block_end = block_end_after(slot)
@@ -31,11 +32,12 @@ def selfish_ucb(node: Node) -> Plan:
                 channel, rival = ceilings.index(ranked[-1]), ranked[-2]
                 total, count = totals[channel], counts[channel]
                 top = total / count + sqrt(level / count) if count else inf
-                leads = count > 0 and top > rival
+                leads = count > 0.0 and top > rival
             slots = 1
             if leads:  # a power of two that divides the slot, and that it could spend earning 0
+                tries = count
                 while not (block_end - slot) & slots:
-                    tries = count + 2 * slots - 1
+                    tries += slots
                     if total / tries + sqrt(level / tries) <= rival:
                         break
                     slots *= 2
@@ -50,9 +52,9 @@ def selfish_ucb(node: Node) -> Plan:
                         elif index == top:
                             insort(best, other)
                 channel = best[int(node.rng.random() * len(best))] if len(best) > 1 else best[0]
-            result = yield dwell(channel, slots)
+            result = yield once[channel] if slots == 1 else dwell(channel, slots)
             slot += slots
-            level = 2 * log(slot)
+            level = 2.0 * log(slot)
             totals[channel] = total = totals[channel] + result.total
             counts[channel] = count = counts[channel] + result.measured
             leads = leads and total / count + sqrt(level / count) > rival

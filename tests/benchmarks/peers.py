@@ -2,7 +2,7 @@
 
 SMPyBandits gets an environment of its own, made on first use, with numba compiling its kl-UCB. Only
 its inner loop is timed. Ours is timed whole: set-up, the run, the optimum and the regret. The two
-take turns, so that both meet the same load.
+share one core at once, since a virtual core's speed can change by half from one second to the next.
 """
 
 import argparse
@@ -22,7 +22,7 @@ BASELINES = ["selfish-ucb", "selfish-klucb", "mctopm-klucb"]
 QUICKEST = ["fixed", "musical-chairs"]  # its policies that do the least in a slot
 SLOTS = 10_000
 TARGET, PAPER_TARGET = 20, 1000
-OUR_RUNS_A_TURN = 5
+OUR_RUNS_A_TURN = TARGET  # so that both are busy for about as long
 
 
 def peer_python(base_python):
@@ -38,6 +38,9 @@ def peer_python(base_python):
 
 def ask(peer, policy, problem, slots, seed):
     print(policy, problem, slots, seed, file=peer.stdin, flush=True)
+
+
+def answer_of(peer):
     if not (answer := peer.stdout.readline()):
         sys.exit("SMPyBandits failed; its error is above")
     return json.loads(answer)
@@ -52,18 +55,24 @@ def timed(experiment, runs):
 def race_baseline(peer, policy, turns):
     besson = airslot.load_example("besson-9").with_changes({"policy.name": policy, "compare": None})
     ask(peer, policy, "besson", 100, 0)  # numba compiles, and we import SciPy
+    answer_of(peer)
     timed(besson.with_changes({"slots": 100}), 1)
     theirs, ours = [], []
     for turn in range(turns):
-        theirs.append(ask(peer, policy, "besson", SLOTS, turn)["cpu_s"] / SLOTS)
+        ask(peer, policy, "besson", SLOTS, turn)
         seeded = besson.with_changes({"seed": turn * OUR_RUNS_A_TURN})
         ours.append(1 / timed(seeded, OUR_RUNS_A_TURN)[0])
+        theirs.append(answer_of(peer)["cpu_s"] / SLOTS)
     return 1 / fmean(ours), 1 / fmean(theirs)
 
 
 def race_paper(peer, runs):
+    def speed(policy):
+        ask(peer, policy, "six", SLOTS, 0)
+        return SLOTS / answer_of(peer)["cpu_s"], policy
+
     def quickest():
-        return max((SLOTS / ask(peer, p, "six", SLOTS, 0)["cpu_s"], p) for p in QUICKEST)
+        return max(map(speed, QUICKEST))
 
     before = quickest()
     ours, _ = timed(airslot.load_example("paper-6x6"), runs)
@@ -78,10 +87,11 @@ def show(work, ours, theirs, least):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turns", type=int, default=3, help="for each baseline")
+    parser.add_argument("--turns", type=int, default=5, help="for each baseline")
     parser.add_argument("--paper-runs", type=int, default=100)
     parser.add_argument("--python", default=sys.executable, help="to make its environment from")
     options = parser.parse_args()
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     with subprocess.Popen(
         [peer_python(options.python), Path(__file__).with_name("_smpybandits.py")],
         stdin=subprocess.PIPE,

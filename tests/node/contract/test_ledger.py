@@ -92,7 +92,7 @@ class World:
             [Dwell(((d.channel or 0) + 1) % 3, d.slots) for d in b] for b in self.batches
         ]
         self.replay([])
-        self.schedule.slot, self.schedule.step_end = slot, slot + self.schedule.step.slots
+        self.schedule.slot, self.schedule.step_end = slot, slot + self.schedule.step[1]
         self.rows += rows
         self.forget = lambda: None  # the new policy could not replay the old one's journal
         self.ask()
