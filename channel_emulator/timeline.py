@@ -92,9 +92,10 @@ class Timeline:
         return States(spread(left, shape), spread(occupied, shape), spread(primary, shape))
 
     @cached_property
-    def base_rates(self) -> Callable[[tuple[int, ...]], list[float]]:
-        """`base.rates`, remembered, as nodes return to few profiles."""
-        return lru_cache(_MOST_PIECES // len(self.base.primary) + 1)(self.base.rates)
+    def lookups(self) -> tuple[Callable[[tuple[int, ...]], list[float]], Callable[..., float]]:
+        """For play: `base.rates`, cached as nodes return to few profiles, and a cell of `left`."""
+        cached = lru_cache(_MOST_PIECES // len(self.base.primary) + 1)
+        return cached(self.base.rates), self.by_node.left.item
 
     def _cells(self, slots: Integers, profiles: Integers) -> tuple[Integers, Integers, Integers]:
         return self.states_at(slots)[:, None], np.arange(profiles.shape[1]), profiles
@@ -110,10 +111,10 @@ class Scaled:
         self._state = state
 
     def rates(self, profile: Sequence[int]) -> list[float]:
-        timeline, state = self.timeline, self._state
-        rates, left = timeline.base_rates(tuple(profile)).copy(), timeline.by_node.left.item
+        base_rates, left = self.timeline.lookups
+        rates = base_rates(tuple(profile)).copy()
         for node, channel in enumerate(profile):
-            rates[node] *= left(state, node, channel)
+            rates[node] *= left(self._state, node, channel)
         return rates
 
     def rates_of(self, profiles: Integers) -> Floats:

@@ -31,7 +31,7 @@ import struct
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -50,6 +50,8 @@ _PREFIX = struct.Struct("<II")  # the payload's length and CRC-32
 _MAX_ENTRY_BYTES = 1 << 24
 _SYNC_PERIOD_S = 1.0
 _TAIL_BYTES = 1 << 16
+_VERSION_1_FIELDS = 10  # of a span
+_as_span = partial(tuple.__new__, Span)
 _LIBRARIES = ("airslot", "numpy", "scipy", "pyzmq", "msgpack")
 
 Signed = Annotated[int, Field(strict=True, gt=-(1 << 63), lt=1 << 63)]
@@ -144,9 +146,9 @@ class JournalReader:
             entry: Entry = _checks()[0](value)
             return entry
         _, rows = value
-        rows = [span_of_version_1(row) if len(row) == 10 else row for row in rows]
-        rows = _checks()[1](rows)
-        return "spans", [tuple.__new__(Span, row) for row in rows]
+        if rows and len(rows[0]) == _VERSION_1_FIELDS:
+            rows = list(map(span_of_version_1, rows))
+        return "spans", list(map(_as_span, _checks()[1](rows)))
 
     def _header(self, value: Any) -> Header:
         if value[0] not in range(1, JOURNAL_VERSION + 1):
@@ -160,14 +162,14 @@ class JournalReader:
             magic = file.read(len(_MAGIC))
             if not _MAGIC.startswith(magic.rstrip(b"\0")):
                 raise InputError(f"{self.path} is not an airslot journal; move it away")
-            file.seek(max(self.offset, len(_MAGIC)))
+            offset = file.seek(max(self.offset, len(_MAGIC)))
             while self.offset < stop and len(prefix := file.read(_PREFIX.size)) == _PREFIX.size:
                 length, checksum = _PREFIX.unpack(prefix)
-                payload = file.read(min(length, _MAX_ENTRY_BYTES))
+                payload = file.read(length) if length <= _MAX_ENTRY_BYTES else b""
                 if not length or len(payload) != length or zlib.crc32(payload) != checksum:
                     return
                 yield payload
-                self.offset = max(self.offset, len(_MAGIC)) + _PREFIX.size + length
+                self.offset = offset = offset + _PREFIX.size + length
 
 
 def _first_spans_entry(tail: bytes) -> int | None:

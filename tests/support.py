@@ -8,11 +8,11 @@ import tomli_w
 from airslot import Experiment
 from airslot.backends.emulator import medium_for
 from airslot.policies.starting import start_schedules
+from airslot.record.history import HistoryBuilder
 from airslot.scoring.regret import gaps_in
 from airslot.simulation import simulate_run
 from airslot.simulation.slot_loop import play
 from node.journal import JournalReader, journal_path
-from tests.history import HistoryBuilder
 
 TWO_LINKS = {
     "name": "two-links",
@@ -61,14 +61,6 @@ def simulate_history(setup, seed):
     builder = HistoryBuilder(len(schedules))
     for node, schedule in enumerate(schedules):
         builder.add(node, schedule.spans)
-    return builder.build()
-
-
-def recorded_history(record):
-    """The same from a record's first run."""
-    builder = HistoryBuilder(nodes := record.experiment.settings.network.nodes)
-    for node in range(nodes):
-        builder.add(node, [span for batch in record.rows(0, node) for span in batch])
     return builder.build()
 
 

@@ -1,5 +1,6 @@
 """The channel emulator as a back end."""
 
+from itertools import pairwise
 from typing import get_args
 
 from airslot.backends import Backend
@@ -8,6 +9,8 @@ from airslot.policies.checks import check_policy, declared_feedback, refuse_refe
 from channel_emulator.medium import Medium
 from channel_emulator.server import ROLE
 from node.policy import Feedback
+
+_SLOTS_LOOKED_AT = 100_000  # for a zero mean, from the start and from each scheduled change
 
 
 class EmulatorBackend(Backend):
@@ -54,7 +57,10 @@ def _false_zeros(experiment: Experiment, may_miss: bool) -> str | None:
         return "a Bernoulli reward is also zero when a packet is lost"
     if may_miss:
         return "a missed slot would hide an overload"
-    timelines = experiment.model(settings.seed).timelines(0, min(settings.slots, 100_000))
-    if any(timeline.has_zero_means for timeline in timelines):
-        return "on these channels a node can earn zero without one"
+    model, changes = experiment.model(settings.seed), settings.channel.changes
+    edges = sorted({0, settings.slots, *(min(change.slot, settings.slots) for change in changes)})
+    for start, stop in pairwise(edges):
+        timelines = model.timelines(start, min(stop, start + _SLOTS_LOOKED_AT))
+        if any(timeline.has_zero_means for timeline in timelines):
+            return "on these channels a node can earn zero without one"
     return None

@@ -81,7 +81,7 @@ def _records(summary: Summary) -> list[Record]:
 def _folder(summary: Summary) -> Path:
     if summary.record is not None:
         return Path(summary.record)
-    scratch, index = summary._scratch
-    if scratch is None:
+    temporary, index = summary._temporary
+    if temporary is None:
         raise InputError("this summary is a copy, with no record; give simulate a folder as out")
-    return compared_folder(scratch.folder(), index)
+    return compared_folder(temporary.folder(), index)

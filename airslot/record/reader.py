@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from airslot.experiment import Experiment, Settings
+from airslot.record.history import History, HistoryBuilder
 from airslot.record.layout import (
     APPLICATION_ID,
     RECORD_VERSION,
@@ -149,6 +150,18 @@ class Record:
         with self._connected() as db:
             collisions, sensed = db.execute(query, (run, node)).fetchone()
         return collisions, sensed
+
+    def history(self, run: int = 0) -> History:
+        """A whole run in memory, for one that is short."""
+        builder = HistoryBuilder(self.experiment.settings.network.nodes)
+        for node in range(self.experiment.settings.network.nodes):
+            for batch in self.rows(run, node):
+                builder.add(node, batch)
+        return builder.build()
+
+    def clocks(self, run: int, node: int) -> list[ClockRow]:
+        """Once a second in real time: the slot, offset_ns, drift_ppb and round_trip_ns."""
+        return list(self.clock_rows(run, node))
 
     def clock_rows(self, run: int, node: int) -> Iterator[ClockRow]:
         query = "SELECT slot, offset_ns, drift_ppb, round_trip_ns FROM clocks"

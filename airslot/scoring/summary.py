@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from airslot.simulation.scratch import Scratch
+    from airslot.simulation.temporary_record import TemporaryRecord
 
 
 @dataclass(frozen=True)
@@ -224,7 +224,9 @@ class Summary:
     label: str = ""
     _policy_table: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     # Without a record: where a temporary one comes from, and this policy's place in it.
-    _scratch: tuple["Scratch | None", int] = field(default=(None, 0), repr=False, compare=False)
+    _temporary: tuple["TemporaryRecord | None", int] = field(
+        default=(None, 0), repr=False, compare=False
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.policy)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 
 from airslot.backends.emulator import EMULATOR, medium_for
@@ -17,8 +18,8 @@ from airslot.scoring.curves import Digest
 from airslot.scoring.garbage import collecting_rarely
 from airslot.scoring.scorer import Scorer, Watcher
 from airslot.scoring.summary import RunSummary, Summary
-from airslot.simulation.scratch import Scratch
 from airslot.simulation.slot_loop import play
+from airslot.simulation.temporary_record import TemporaryRecord
 from channel_emulator.notes import collected_notes
 from node.contract.span import Span
 from node.errors import InputError
@@ -51,13 +52,13 @@ def simulate(
         keep: Without `out`, keep a temporary record for the summary's `table` and `figures`.
             Otherwise the first call of one plays the runs again.
     """
-    if runs < 1:
-        raise InputError(f"runs: {runs} will not do; ask for at least 1")
+    if not isinstance(runs, Integral) or runs < 1:
+        raise InputError(f"runs: {runs!r:.60} will not do; ask for a whole number, at least 1")
     simulate_into = partial(
         _simulate_all, pinned(experiment), runs, on_progress or (lambda *_: None)
     )
     with collected_notes() as logged:
-        summary = Scratch(simulate_into).play(keep) if out is None else simulate_into(out)
+        summary = TemporaryRecord(simulate_into).play(keep) if out is None else simulate_into(out)
     log_notes([each.runs for each in (summary, *summary.compared)], logged)
     return summary
 
@@ -91,7 +92,7 @@ def simulate_run(
     for slot in play(schedules, medium, settings.slots):
         for node, schedule in enumerate(schedules):
             spans, notes = hand_over(node, schedule, record, run)
-            scorer.add(node, spans, _in_hand(schedule, slot, may_miss))
+            scorer.add(node, spans, _unfinished(schedule, slot, may_miss))
             for note in notes:
                 scorer.note(node, *note)
         if record:
@@ -116,7 +117,7 @@ def hand_over(
     return spans, notes
 
 
-def _in_hand(schedule: Schedule, slot: int, may_miss: bool) -> Span | None:
+def _unfinished(schedule: Schedule, slot: int, may_miss: bool) -> Span | None:
     """What has been played of an unfinished dwell, if it is sure that none of it was missed."""
     choice, _, phase = schedule.step
     if slot == schedule.slot or (may_miss and choice not in (None, "absent")):

@@ -31,15 +31,11 @@ class BadLine(InputError):
 
 
 def filled_lines(content: bytes, name: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, less blank ones, rows of empty cells, `#` comments and Markdown fences."""
-    for number, line in _joined(numbered_lines(content, name)):
-        if line[0].isalnum() or not _BLANK.match(line):
-            yield number, line
+    """Numbered lines, less blank ones, rows of empty cells, `#` comments and Markdown fences.
 
-
-def _joined(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """One line for a row that has line breaks within a quoted cell."""
-    ahead: deque[tuple[int, str]] = deque()
+    A row that has line breaks within a quoted cell is one line.
+    """
+    lines, ahead = numbered_lines(content, name), deque[tuple[int, str]]()
     while entry := (ahead.popleft() if ahead else next(lines, None)):
         number, line = entry
         while '"' in line and _OPENS.search(_WHOLE_CELL.sub(r"\1", line)):
@@ -48,7 +44,8 @@ def _joined(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
                 break  # a stray quote, which must not swallow the rows after it
             rest = "".join(ahead.popleft()[1] for _ in range(count))
             line = (line + rest).replace("\n", " ", count)
-        yield number, line
+        if line[0].isalnum() or not _BLANK.match(line):
+            yield number, line
 
 
 def _lines_to_close(line: str, following: Sequence[str]) -> int:

@@ -132,6 +132,7 @@ def test_removing_a_key_does_not_add_its_table(key):
     ("call", "fix"),
     [
         (lambda _: simulate("e.toml"), "load_experiment"),
+        (lambda setup: simulate(setup, 2.5), "a whole number"),
         (lambda _: airslot.run(two_links()), "Experiment.from_dict"),
         (lambda _: airslot.gym_env("e.toml"), "load_experiment"),
         (lambda _: airslot.parallel_env("e.toml"), "load_experiment"),

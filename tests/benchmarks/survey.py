@@ -22,7 +22,6 @@ from airslot.scoring.truth import radio_plan, true_model
 from hw.air.flowgraph import SlotFlowgraph
 from hw.radio.meter import Meter
 from tests.benchmarks._targets import main, target
-from tests.support import recorded_history
 
 APART, SHARING = {"name": "fixed", "channels": [1, 0, 2]}, {"name": "fixed", "channels": [0, 0, 1]}
 RANDOM, SELFISH, NEGOTIATE = ({"name": name} for name in ("random", "selfish-ucb", "negotiate"))
@@ -123,9 +122,7 @@ def judge(seed):
     """Errors by [assignment][link]: of the twin's rate, its goodput, and the link budget's two."""
     site = fresh_site(seed)
     network, (record, file) = site.settings.network, surveyed(site)
-    seen = {
-        tuple(row) for _, _, rows, _ in recorded_history(record).segments() for row in rows.tolist()
-    }
+    seen = {tuple(row) for _, _, rows, _ in record.history().segments() for row in rows.tolist()}
     everything = list(product(range(network.channels), repeat=network.nodes))
     unplayed = np.random.default_rng(seed).permutation([p for p in everything if p not in seen])
     unplayed = unplayed[:UNPLAYED]

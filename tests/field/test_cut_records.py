@@ -19,7 +19,7 @@ from tests.field.fuzz import ODD_VALUES, damaged
 from tests.field.network import hold
 from tests.field.policies import FILE
 from tests.field.roles import audit
-from tests.support import experiment, generated, recorded_history, two_links, write_experiment
+from tests.support import experiment, generated, two_links, write_experiment
 
 KILLED_IN_MID_COMMIT = """
 import os, pathlib, sys
@@ -48,7 +48,7 @@ def test_a_record_whose_writer_was_killed_opens_with_all_that_was_committed(tmp_
     assert (tmp_path / "record.sqlite").stat().st_size > 1 << 20
     record = open_record(tmp_path)
     assert [run.status for run in record.runs] == ["running"]
-    assert [len(spans) for spans in recorded_history(record).spans] == [700, 700]
+    assert [len(spans) for spans in record.history().spans] == [700, 700]
 
 
 def test_a_run_that_fills_its_disk_says_so_keeps_what_it_had_and_can_resume(tmp_path, airslot_cli):

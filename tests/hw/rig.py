@@ -17,7 +17,7 @@ from airslot.experiment import Experiment
 from airslot.record import open_record
 from node.contract.keys import make_key
 from tests.hw.standin.bench import Bench, isolated
-from tests.support import journal_rows, recorded_history, wait_until, write_experiment
+from tests.support import journal_rows, wait_until, write_experiment
 
 UNEQUAL = [[-22.0, -26.0, -30.0], [-30.0, -22.0, -26.0], [-26.0, -30.0, -22.0]]  # gains, dB
 AIRSLOT = [sys.executable, "-m", "airslot"]
@@ -188,7 +188,7 @@ class Played:
 
     def __init__(self, folder):
         record = open_record(folder)
-        history = recorded_history(record)
+        history = record.history()
         self.spans = [
             [span for spans in record.rows(0, node) for span in spans]
             for node in range(len(history.spans))

@@ -58,6 +58,9 @@ def python_names():
         elif value in (airslot.Node, airslot.Setting, airslot.Summary, airslot.RunSummary):
             fields = [field.name for field in dataclasses.fields(value)]
             yield from (f"python {name}.{field}" for field in fields if field[0] != "_")
+        if inspect.isclass(value):
+            members = vars(value).keys() - set(getattr(value, "_fields", ()))
+            yield from (f"python {name}.{member}" for member in members if member[0] != "_")
 
 
 def wire_fields():

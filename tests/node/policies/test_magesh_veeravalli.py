@@ -59,6 +59,7 @@ def test_every_node_learns_the_count_in_the_same_slot_or_it_is_refused(counter, 
         ({"channel__noise": "bernoulli"}, "packet is lost"),
         ({"channel__miss_rate": 0.01}, "missed slot"),
         ({"channel": {"model": "table", "means": [[[0.5, 0.0]] * 3] * 4}}, "earn zero without"),
+        ({"slots": 10**6, "channel__changes": [{"slot": 500_000, "jam": [0]}]}, "earn zero"),
     ],
 )
 def test_counting_is_refused_where_a_zero_can_lie(changes, reason):

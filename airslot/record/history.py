@@ -1,6 +1,6 @@
-"""A whole run in memory, as arrays, for tests that look at single slots."""
+"""A whole run in memory, as arrays, for `Record.history`. Scoring streams instead."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,7 +42,9 @@ class History:
         """The slots that all nodes' spans cover. Less than the horizon if the run was cut short."""
         return min(int(spans["slots"].sum()) for spans in self.spans)
 
-    def segments(self) -> Iterator[tuple[Integers, Integers, Integers, Integers]]:
+    def segments(
+        self, cuts: Iterable[int] = ()
+    ) -> Iterator[tuple[Integers, Integers, Integers, Integers]]:
         """Stretches in which nothing changes, in chunks: starts, lengths, profiles and phases.
 
         Profiles and phases have a column a node. A node counts as SILENT in a slot it missed.
@@ -50,7 +52,7 @@ class History:
         if not (slots := self.slots):
             return
         changes = [_changes(spans) for spans in self.spans]
-        edges = np.unique(np.concatenate([[slots], *(starts for starts, _, _ in changes)]))
+        edges = np.unique(np.concatenate([[slots, *cuts], *(starts for starts, _, _ in changes)]))
         edges = edges[edges <= slots].astype(np.int64)
         step = max(1, _CELLS_AT_ONCE // len(self.spans))
         for first in range(0, len(edges) - 1, step):
@@ -71,7 +73,8 @@ def _changes(spans: Spans) -> tuple[Integers, Integers, Integers]:
 class HistoryBuilder:
     def __init__(self, nodes: int) -> None:
         self._chunks: list[list[Spans]] = [[np.empty(0, SPAN)] for _ in range(nodes)]
-        self._phases, self._reasons = Numbering(), Numbering({None: 0})
+        self._phases = [Numbering() for _ in range(nodes)]
+        self._reasons = Numbering({None: 0})
 
     def add(self, node: int, rows: Sequence[Span]) -> None:
         if not rows:
@@ -81,10 +84,15 @@ class HistoryBuilder:
         chunk["start"], chunk["slots"], chunk["zeros"] = start, slots, zeros
         chunk["total"], chunk["squares"] = total, squares
         chunk["channel"] = [SILENT if played is None else played for played in channel]
-        chunk["phase"] = list(map(self._phases.__getitem__, phase))
+        chunk["phase"] = list(map(self._phases[node].__getitem__, phase))
         chunk["missed"] = list(map(self._reasons.__getitem__, missed))
         self._chunks[node].append(chunk)
 
     def build(self) -> History:
-        spans = [np.concatenate(chunks) for chunks in self._chunks]
-        return History(spans, list(self._phases), list(self._reasons))
+        """Phases are numbered node by node, so the order in which rows came does not matter."""
+        phases, by_node = Numbering(), []
+        for chunks, own_phases in zip(self._chunks, self._phases, strict=True):
+            spans = np.concatenate(chunks)
+            spans["phase"] = np.array([phases[name] for name in own_phases])[spans["phase"]]
+            by_node.append(spans)
+        return History(by_node, list(phases), list(self._reasons))

@@ -15,7 +15,7 @@ from airslot.scoring.summary import RunSummary, Summary
 from node.errors import RunError
 
 
-class Scratch:
+class TemporaryRecord:
     def __init__(self, simulate_into: Callable[[Path | None], Summary]) -> None:
         self._simulate_into = simulate_into
         self._folder: Path | None = None
@@ -26,7 +26,7 @@ class Scratch:
         summary = self._simulate_into(folder)
         self._folder, self._results = folder, _results(summary)
         first, *others = (
-            replace(each, record=None, _scratch=(self, index))
+            replace(each, record=None, _temporary=(self, index))
             for index, each in enumerate([summary, *summary.compared])
         )
         return replace(first, compared=others)
