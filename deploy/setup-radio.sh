@@ -45,5 +45,5 @@ set -- "$checkout${extras:+[$extras]}"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$constraints" "$@"
 
 "$venv/bin/python" -I -c '
-from hw.installation import gnuradio_version
+from hw.doctor.installation import gnuradio_version
 print("airslot is installed with GNU Radio", gnuradio_version())'

@@ -12,7 +12,7 @@ from airslot.record.history import HistoryBuilder
 from airslot.scoring.regret import gaps_in
 from airslot.simulation import simulate_run
 from airslot.simulation.slot_loop import play
-from node.journal import JournalReader, journal_path
+from node.process.journal import JournalReader, journal_path
 
 TWO_LINKS = {
     "name": "two-links",

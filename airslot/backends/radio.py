@@ -6,11 +6,11 @@ from functools import cache
 from airslot.backends import Backend, Wiring
 from airslot.experiment import Experiment
 from airslot.policies.checks import check_policy, refuse_reference
-from hw.installation import check_installation
-from hw.messages import MIXER_ROLE, radio_role
+from hw.doctor.installation import check_installation
 from hw.planning.plan import RadioPlan
 from hw.planning.planner import make_plan
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
+from hw.radio.messages import MIXER_ROLE, radio_role
 from hw.usrp.checks import refuse_shared_devices, usrp_warnings
 from node.errors import InputError
 

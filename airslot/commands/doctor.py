@@ -14,10 +14,10 @@ from airslot.examples import load_example
 from airslot.field.doctor_bundle import create_bundle, fill_bundle
 from hw.doctor.checkup import examine
 from hw.doctor.finding import Finding
-from hw.messages import radio_role
 from hw.planning.plan import RadioPlan
+from hw.planning.settings import RadioSettings
+from hw.radio.messages import radio_role
 from hw.radio.wakefulness import cores_awake
-from hw.settings import RadioSettings
 from hw.sounding.results import Results
 from hw.usrp.checks import emitted_hz
 from node.errors import AirslotError, InputError, RunError

@@ -12,8 +12,8 @@ from airslot.commands._options import (
     experiment_from,
 )
 from airslot.control.roles import membership
-from hw.installation import check_installation
-from hw.messages import MIXER_ENDPOINT, MIXER_ROLE
+from hw.doctor.installation import check_installation
+from hw.radio.messages import MIXER_ENDPOINT, MIXER_ROLE
 from node.contract.network import stream_seed
 from node.contract.sockets import BEACON_ENDPOINT
 from node.errors import InputError

@@ -12,9 +12,9 @@ from airslot.commands._options import (
     experiment_from,
 )
 from airslot.control.roles import membership
-from hw.installation import check_installation
-from hw.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
+from hw.doctor.installation import check_installation
 from hw.planning.plan import RadioPlan
+from hw.radio.messages import MIXER_ENDPOINT, PEER_ENDPOINT, radio_role
 from node.contract.sockets import BACKEND_ENDPOINT, BEACON_ENDPOINT
 from node.errors import InputError
 

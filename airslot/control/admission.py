@@ -6,7 +6,7 @@ from contextlib import suppress
 from airslot.experiment import Experiment
 from airslot.experiment.identity import file_hashes, pinned, policy_tables
 from airslot.system.files import read_limited
-from node.contract.hashes import FileHashes, differing
+from node.contract.messages import FileHashes, differing
 from node.errors import InputError
 from node.loading.policy_files import file_name
 

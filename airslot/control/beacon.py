@@ -15,7 +15,6 @@ from airslot.control.beacon_state import STATE_VERSION, RunState, load_state, sa
 from airslot.experiment import Experiment
 from airslot.system.files import writing_to
 from node.contract.clock import SlotGrid
-from node.contract.hashes import differing
 from node.contract.messages import (
     BadFrameError,
     Ping,
@@ -24,6 +23,7 @@ from node.contract.messages import (
     Stage,
     State,
     VersionError,
+    differing,
     node_role,
 )
 from node.contract.sockets import Server

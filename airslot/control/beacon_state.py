@@ -6,8 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from airslot.system.files import read_versioned
-from node.contract.hashes import FileHashes
-from node.contract.messages import Count, Name, Stage
+from node.contract.messages import Count, FileHashes, Name, Stage
 
 STATE_VERSION = 1
 

@@ -8,7 +8,7 @@ from airslot.control.beacon_state import RunState
 from airslot.experiment import Experiment
 from airslot.record import RecordWriter, open_record, record_path
 from node.contract.clock import SlotGrid
-from node.contract.hashes import differing
+from node.contract.messages import differing
 from node.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from channel_emulator.models import AnyChannel
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from node.contract.network import MAX_NODES, Network, Timing
 from node.playing.presence import Presence
 from node.validation import Table

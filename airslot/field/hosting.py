@@ -19,7 +19,7 @@ from airslot.field.bundle import EXPERIMENT, KEYS, OUT, Bundle
 from airslot.field.host_status import HostStatus, RoleStatus, save_status, saved_status
 from airslot.record import journal_folder, refuse_existing
 from node.errors import InputError
-from node.journal import JournalReader
+from node.process.journal import JournalReader
 
 log = logging.getLogger(__name__)
 

@@ -20,10 +20,10 @@ from airslot.record.writer import RecordWriter
 from airslot.scoring.truth import true_model
 from airslot.system.files import read_limited, writing_to
 from channel_emulator.server import ROLE as EMULATOR_ROLE
-from hw.messages import MIXER_ROLE
-from node.contract.hashes import FileHashes, differing
+from hw.radio.messages import MIXER_ROLE
+from node.contract.messages import FileHashes, differing
 from node.errors import InputError
-from node.journal import journal_path, read_header
+from node.process.journal import journal_path, read_header
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,14 @@ from airslot.record import Record
 from airslot.scoring.truth import modem_of, radio_plan, surveyed_keys
 from airslot.scoring.windows import LISTENING, MEASURED, Window
 from channel_emulator.model import SILENT
-from channel_emulator.readers.site import Coupling, Disturbance, Heard, Link, Modem, Site
+from channel_emulator.readers.site import (
+    Coupling,
+    Disturbance,
+    Modem,
+    SenderHeard,
+    Site,
+    SurveyedLink,
+)
 from channel_emulator.regime import Floats
 from channel_emulator.regimes.bursts import USUAL_LOSS_DB, block_chance, header_chance
 from node.errors import RunError
@@ -105,7 +112,7 @@ def fit_site(record: Record, near: Sequence[Sequence[int]]) -> Site:
         node, channel = cell
         others = [c for c in product(range(network.nodes), sorted(reach[channel])) if c[0] != node]
         alone, (busy, power, _) = fit.bursts(cell, None), fit.listened(cell, None)
-        link = Link(
+        link = SurveyedLink(
             node=node,
             channel=channel,
             signal_db=round(fit.signal_db(cell) - 10 * math.log10(plan.waveform.spreading), 2),
@@ -178,14 +185,14 @@ class _Fit:
         fields = _fields(_added(alone, both), 10 * math.log10(1 + error), loss)
         return Coupling(node=other[0], channel=other[1], **fields)
 
-    def heard(self, cell: LinkChannel, other: LinkChannel) -> Heard | None:
+    def heard(self, cell: LinkChannel, other: LinkChannel) -> SenderHeard | None:
         quiet_busy, quiet_power, quiet_error = self.listened(cell, None)
         busy, power, error = self.listened(cell, other)
         if power - quiet_power <= _SIGNIFICANT * math.hypot(error, quiet_error):
             return None
         added = round((busy - quiet_busy) / (1 - quiet_busy), 4) if busy > quiet_busy else 0.0
         power_db = _decibels(power - quiet_power)
-        return Heard(node=other[0], channel=other[1], busy=added, power_db=power_db)
+        return SenderHeard(node=other[0], channel=other[1], busy=added, power_db=power_db)
 
     def _pair_loss(self, cell: LinkChannel, other: LinkChannel) -> Floats:
         """The same two codes meet on every channel, so the other channels are evidence too."""

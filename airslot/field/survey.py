@@ -20,7 +20,7 @@ from airslot.scoring.truth import EMULATED
 from airslot.system.files import replacing
 from channel_emulator.model import SILENT
 from hw.planning.planner import near_channels
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from node.errors import InputError, RunError
 from node.policies.survey import phase_of, steps_in_round, twin_slots
 

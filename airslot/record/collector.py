@@ -12,10 +12,10 @@ from airslot.experiment import Experiment
 from airslot.policies.starting import config_for
 from airslot.record.layout import adds_up
 from airslot.record.writer import RecordWriter
-from airslot.scoring.garbage import collecting_rarely
+from airslot.system.garbage import collecting_rarely
 from node.contract.span import Span, unknown_span
 from node.errors import InputError
-from node.journal import ClockRow, Entry, JournalReader, journal_path
+from node.process.journal import ClockRow, Entry, JournalReader, journal_path
 
 _SPANS_AT_ONCE = 1 << 14
 _BYTES_A_PASS = 1 << 20  # while the run lasts, since a node may write faster than this reads

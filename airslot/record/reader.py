@@ -25,16 +25,16 @@ from airslot.record.layout import (
     record_path,
 )
 from airslot.scoring.curves import Digest
-from airslot.scoring.garbage import collecting_rarely
 from airslot.scoring.scorer import Scorer, Watcher
 from airslot.scoring.summary import Summary
 from airslot.scoring.truth import model_and_notes
+from airslot.system.garbage import collecting_rarely
 from channel_emulator.model import ChannelModel
 from channel_emulator.models.sinr import SinrChannel
 from node.contract.span import SPAN_FIELDS, Count, Span
 from node.errors import InputError
-from node.journal import ClockRow
 from node.playing.logbook import Logged
+from node.process.journal import ClockRow
 from node.validation import validate
 
 _ROWS_AT_ONCE = 1 << 12

@@ -17,8 +17,8 @@ from airslot.system.files import writing_to
 from node.contract.messages import PROTOCOL_VERSION
 from node.contract.span import Span
 from node.errors import RunError
-from node.journal import ClockRow, library_versions
 from node.playing.logbook import Logged
+from node.process.journal import ClockRow, library_versions
 
 RunStatus = Literal["running", "complete", "interrupted", "failed"]
 

@@ -110,8 +110,8 @@ class RunSummary:
             in the last tenth, or since a later scheduled change. If channels or nodes still come
             and go then, a node seldom sends, or the optimum may leave some silent, it is the regret
             a slot.
-        settled_slot: From here to any later slot, all nodes choose their final channels nine times
-            in ten. It must come before the last tenth. Those channels need not be the best.
+        settled_slot: The first slot from which all nodes keep to their final channels nine times in
+            ten. It must come before the last tenth. Those channels need not be the best.
         recoveries: For the first 1,000 scheduled changes, arrivals and departures: the `slot`, the
             `cause`, and the `slots` until the rate stays at nine tenths of the optimum.
         recovery_slots: The median of those times, if most events were recovered from.

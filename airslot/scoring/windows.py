@@ -158,9 +158,7 @@ class Windows:
         step = max(1, _CELLS_AT_ONCE // len(taken))
         timelines = [None] if self._model is None else self._model.timelines(start, stop)
         for timeline in timelines:
-            own_edges = np.append(
-                *((timeline.starts, timeline.stop) if timeline else (start, stop))
-            )
+            own_edges = np.append(timeline.starts, timeline.stop) if timeline else [start, stop]
             edges = np.union1d(own_edges, moves[(moves > own_edges[0]) & (moves < own_edges[-1])])
             for first in range(0, len(edges) - 1, step):
                 yield batch.window(edges[first : first + step + 1], timeline, self._channels)

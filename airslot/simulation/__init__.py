@@ -15,11 +15,11 @@ from airslot.experiment.identity import pinned
 from airslot.policies.starting import start_schedules
 from airslot.record import RecordWriter, compared_folder, refuse_existing
 from airslot.scoring.curves import Digest
-from airslot.scoring.garbage import collecting_rarely
 from airslot.scoring.scorer import Scorer, Watcher
 from airslot.scoring.summary import RunSummary, Summary
 from airslot.simulation.slot_loop import play
 from airslot.simulation.temporary_record import TemporaryRecord
+from airslot.system.garbage import collecting_rarely
 from channel_emulator.notes import collected_notes
 from node.contract.span import Span
 from node.errors import InputError

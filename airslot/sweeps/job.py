@@ -16,10 +16,10 @@ from airslot.experiment.policy_code import Files
 from airslot.experiment.relocation import relocated
 from airslot.system.files import read_limited
 from node.errors import InputError
-from node.journal import library_versions
 from node.loading.catalogue import policy_file
 from node.loading.own_modules import OUR_PACKAGES
 from node.loading.policy_files import file_name
+from node.process.journal import library_versions
 
 
 class SweepJob(NamedTuple):

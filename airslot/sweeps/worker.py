@@ -15,7 +15,7 @@ from airslot.experiment.policy_code import Files, code_of, is_package_entry
 from airslot.simulation import simulate_run
 from airslot.sweeps.job import code_version
 from airslot.sweeps.result import FinishedRun
-from node.contract.hashes import differing
+from node.contract.messages import differing
 from node.errors import AirslotError, PolicyError
 
 # A policy's modules are global to the process, and threads would not speed up Python anyway.

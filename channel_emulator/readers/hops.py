@@ -52,7 +52,7 @@ class Hop(NamedTuple):
         return np.asarray(self.low_hz + self.bin_hz * np.array([bins, bins + 1]))
 
 
-class Capture(NamedTuple):
+class Scan(NamedTuple):
     hops: list[Hop]
     hop_of_row: Integers
     line_of_row: Integers
@@ -60,7 +60,7 @@ class Capture(NamedTuple):
     levels: Floats  # the wanted bins of one row after another; not finite where unreadable
 
 
-def read_capture(content: bytes, name: str, bands: Sequence[Band]) -> Capture:
+def read_scan(content: bytes, name: str, bands: Sequence[Band]) -> Scan:
     hops: list[Hop] = []
     numbers: dict[tuple[float, ...], int] = {}
     hop_of_row, lines, seconds, levels = array("q"), array("q"), array("d"), array("d")
@@ -91,7 +91,7 @@ def read_capture(content: bytes, name: str, bands: Sequence[Band]) -> Capture:
         seconds.append(_second(cells[1]))
     if not hops:
         raise InputError(f"{name}: it has no whole row; capture for longer")
-    return Capture(hops, *map(np.asarray, (hop_of_row, lines, seconds, levels)))
+    return Scan(hops, *map(np.asarray, (hop_of_row, lines, seconds, levels)))
 
 
 def _rows(content: bytes, name: str) -> Iterator[tuple[int, list[str], bool]]:

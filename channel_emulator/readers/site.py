@@ -41,7 +41,7 @@ class Coupling(Disturbance):
     channel: Index
 
 
-class Heard(Table):
+class SenderHeard(Table):
     """What link `node`, sending on `channel`, adds to what a listener finds."""
 
     node: Index
@@ -50,7 +50,7 @@ class Heard(Table):
     power_db: Decibels
 
 
-class Link(Table):
+class SurveyedLink(Table):
     """One link on one channel. Powers are in dB relative to a burst as it is sent."""
 
     node: Index
@@ -61,7 +61,7 @@ class Link(Table):
     correlation: Annotated[float, Field(ge=0, lt=1)]  # of the SINR in consecutive slots
     alone: Disturbance
     couplings: list[Coupling]
-    heard: list[Heard]
+    heard: list[SenderHeard]
 
 
 class Modem(Table):
@@ -83,7 +83,7 @@ class Site(Table):
     channels: int = Field(ge=1)
     radio: dict[str, int | float | list[int | float]]  # the keys of `[radio]` as surveyed
     modem: Modem
-    links: list[Link]
+    links: list[SurveyedLink]
 
     def as_json(self) -> str:
         """The file's text, with a line for each disturbance so that two can be compared."""

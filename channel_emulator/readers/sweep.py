@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from channel_emulator.notes import cached_with_notes, note
-from channel_emulator.readers.hops import Band, Capture, Hop, read_capture
+from channel_emulator.readers.hops import Band, Hop, Scan, read_scan
 from channel_emulator.readers.rows import BadLine
 from channel_emulator.regime import Floats, Integers
 from node.errors import InputError
@@ -28,24 +28,24 @@ def read_levels(
     content: bytes, name: str, bands: tuple[Band, ...], scale: Scale | None = None
 ) -> Floats:
     """The mean power of a bin in dB, by [sweep][channel]. Each hertz counts once."""
-    capture = read_capture(content, name, bands)
-    _check_coverage(name, capture.hops, bands)
-    sizes = np.array([len(hop.wanted) for hop in capture.hops])[capture.hop_of_row]
+    scan = read_scan(content, name, bands)
+    _check_coverage(name, scan.hops, bands)
+    sizes = np.array([len(hop.wanted) for hop in scan.hops])[scan.hop_of_row]
     rows, offsets = np.flatnonzero(sizes), np.cumsum(sizes) - sizes
-    powers = _powers(capture, name, scale, offsets)
-    hops = capture.hop_of_row[rows].tolist()
-    firsts = _first_rows(hops, capture.hops, _repeats(capture))
+    powers = _powers(scan, name, scale, offsets)
+    hops = scan.hop_of_row[rows].tolist()
+    firsts = _first_rows(hops, scan.hops, _repeats(scan))
     if len(firsts) * len(bands) > MAX_LEVELS:
-        line = capture.line_of_row[rows[firsts[MAX_LEVELS // len(bands)]]]
+        line = scan.line_of_row[rows[firsts[MAX_LEVELS // len(bands)]]]
         problem = f"sweeps times channels pass the limit of {MAX_LEVELS:,}; end it here"
         raise BadLine(name, line, problem)
-    _warn_of_bin_widths(capture, name, rows)
+    _warn_of_bin_widths(scan, name, rows)
     alike = defaultdict(list)  # sweeps, by their hops
     for sweep, (first, stop) in enumerate(pairwise([*firsts, len(hops)])):
         alike[tuple(hops[first:stop])].append(sweep)
     sums, starts = np.empty((3, len(firsts), len(bands))), offsets[rows[firsts]]
     for layout, sweeps in alike.items():
-        tiling = _Tiling([capture.hops[hop] for hop in layout], bands, name)
+        tiling = _Tiling([scan.hops[hop] for hop in layout], bands, name)
         step = max(1, _BINS_AT_ONCE // (len(tiling.bins) + len(bands)))
         for batch in np.split(np.array(sweeps), range(step, len(sweeps), step)):
             sums[:, batch] = tiling.sums(powers[starts[batch, None] + tiling.bins])
@@ -66,9 +66,9 @@ def _check_coverage(name: str, hops: Sequence[Hop], bands: Sequence[Band]) -> No
             )
 
 
-def _powers(capture: Capture, name: str, scale: Scale | None, offsets: Integers) -> Floats:
+def _powers(scan: Scan, name: str, scale: Scale | None, offsets: Integers) -> Floats:
     """The levels as linear power, and 0 where unreadable. It overwrites them, to save memory."""
-    levels = capture.levels
+    levels = scan.levels
     readable = np.isfinite(levels)
     if scale is None and readable.any() and levels.min(where=readable, initial=0) >= 0:
         # `soapy_power --linear` and `rtl_power -L` write power, which is never negative.
@@ -83,7 +83,7 @@ def _powers(capture: Capture, name: str, scale: Scale | None, offsets: Integers)
         (0, 10.0 ** (_LARGEST_DB / 10)) if scale == "linear" else (-_LARGEST_DB, _LARGEST_DB)
     )
     if (wrong := readable & ((levels < least) | (levels >= most))).any():
-        line = capture.line_of_row[np.searchsorted(offsets, wrong.argmax(), side="right") - 1]
+        line = scan.line_of_row[np.searchsorted(offsets, wrong.argmax(), side="right") - 1]
         problem = f"a level is {levels[wrong.argmax()]:g}, which is not {scale or 'db'}"
         raise BadLine(name, line, f'{problem}; correct it, or set channel.scale ("db" or "linear")')
     if scale != "linear":
@@ -92,23 +92,23 @@ def _powers(capture: Capture, name: str, scale: Scale | None, offsets: Integers)
     return levels
 
 
-def _repeats(capture: Capture) -> int:
+def _repeats(scan: Scan) -> int:
     """How often each tuning is written before the next: by hackrf_sweep, once a block of samples.
 
     A tuning gives one hop or two. A file sorted by frequency looks similar, but for its times.
     """
-    hops = capture.hop_of_row
+    hops = scan.hop_of_row
     for size in (1, 2):
         others = np.flatnonzero(hops != np.resize(np.arange(size), len(hops)))
         length = int(others[0]) if len(others) else 0  # of the first tuning's rows
         if length < 2 * size or length % size or len(hops) < 2 * length:
             continue
-        seconds = capture.second_of_row[: 2 * length]
+        seconds = scan.second_of_row[: 2 * length]
         if (
             (hops[length : 2 * length] == hops[:length] + size).all()
             and not (np.diff(seconds) < 0).any()
             and not seconds[length - 1] - seconds[0] > 1
-            and (0 in hops[length:] or (size == 2 and _interleave(*capture.hops[:3])))
+            and (0 in hops[length:] or (size == 2 and _interleave(*scan.hops[:3])))
         ):
             return length // size
     return 1
@@ -125,7 +125,7 @@ def _first_rows(hop_of_row: Sequence[int], hops: Sequence[Hop], repeats: int) ->
     firsts, seen, reach = [0], Counter[Band](), 0  # no hop so far comes after the row `reach`
     earlier, came_before = set[int](), False
     for row, hop in enumerate(hop_of_row):
-        # A new hop after the last of all the others begins a capture, if either of them repeats.
+        # A new hop after the last of all the others begins a scan, if either of them repeats.
         appended = reach < row and (last_rows[hop] > row or came_before) and repeats == 1
         if seen[band := hops[hop].stated] == repeats or appended:
             firsts.append(row)
@@ -136,10 +136,10 @@ def _first_rows(hop_of_row: Sequence[int], hops: Sequence[Hop], repeats: int) ->
     return firsts
 
 
-def _warn_of_bin_widths(capture: Capture, name: str, rows: Integers) -> None:
-    widths_hz = np.array([hop.bin_hz for hop in capture.hops])[capture.hop_of_row[rows]]
+def _warn_of_bin_widths(scan: Scan, name: str, rows: Integers) -> None:
+    widths_hz = np.array([hop.bin_hz for hop in scan.hops])[scan.hop_of_row[rows]]
     if (changed := ~np.isclose(widths_hz, widths_hz[0], rtol=0.05)).any():
-        line, width_hz = capture.line_of_row[rows[changed.argmax()]], widths_hz[changed.argmax()]
+        line, width_hz = scan.line_of_row[rows[changed.argmax()]], widths_hz[changed.argmax()]
         note(
             f"{name}, line {line}: the bin width changes from {widths_hz[0]:g} to {width_hz:g} Hz, "
             "which can move the noise floor; levels are taken as they are"

@@ -12,10 +12,10 @@ from functools import partial
 from pathlib import Path
 
 from hw.air.flowgraph import SlotFlowgraph
-from hw.messages import radio_role
 from hw.planning.plan import RadioPlan
 from hw.radio.account import SPAN_SLOTS, Account, SlotResult
 from hw.radio.capture import open_capture
+from hw.radio.messages import radio_role
 from hw.radio.meter import Meter
 from hw.radio.role import keep_freed_memory, needed
 from node.contract.follower import Follower, Membership

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hw.messages import MIXER_ROLE, SAMPLE_BYTES, Burst, Mixed, Receipt, Rewind, Want
 from hw.modem.waveform import Samples
 from hw.planning.grid import air_time
 from hw.planning.plan import RadioPlan
 from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
 from hw.radio.front_end import SENT, OnGone, OnVerdict
 from hw.radio.loop import Loop
+from hw.radio.messages import MIXER_ROLE, SAMPLE_BYTES, Burst, Mixed, Receipt, Rewind, Want
 from node.contract.follower import Follower
 from node.contract.keys import Keys
 from node.contract.messages import Decoder

@@ -10,9 +10,18 @@ from contextlib import closing
 import numpy as np
 
 from hw.air.medium import AirMedium, Emission
-from hw.messages import MAX_SLOTS, SAMPLE_BYTES, Burst, Mixed, Receipt, Rewind, Want, radio_role
 from hw.planning.grid import air_grid, air_time
 from hw.planning.plan import RadioPlan
+from hw.radio.messages import (
+    MAX_SLOTS,
+    SAMPLE_BYTES,
+    Burst,
+    Mixed,
+    Receipt,
+    Rewind,
+    Want,
+    radio_role,
+)
 from hw.radio.role import ask_for_priority, keep_freed_memory, needed
 from node.contract.follower import Follower, Membership
 from node.contract.messages import BadFrameError, Decoder

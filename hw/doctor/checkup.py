@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from hw.doctor.finding import Finding, overflow_finding
-from hw.installation import requirements
+from hw.doctor.installation import requirements
 from hw.planning.plan import RadioPlan
 from hw.radio.loop import Loop
 from hw.radio.role import PRIORITY, ask_for_priority
@@ -76,9 +76,9 @@ def _devices(plan: RadioPlan, radios: Sequence[int]) -> Iterator[Finding]:
 
 def _device(plan: RadioPlan, radio: int) -> list[Finding]:
     """Sets it up exactly as a run would, and receives for a moment."""
-    from hw.sounding.station import Station, wait  # imports GNU Radio, now known to work
+    from hw.sounding.station import SoundingRadio, wait  # imports GNU Radio, now known to work
 
-    with closing(Loop()) as loop, Station(plan, radio, loop, may_send=False) as station:
+    with closing(Loop()) as loop, SoundingRadio(plan, radio, loop, may_send=False) as station:
         front_end, wanted = station.front_end, plan.samples(_STREAM_S) * plan.listens(radio)
         offset_ms = front_end.clock_offset_ns() / 1e6
         wait(loop, [station], lambda: station.received >= wanted, _STREAM_TIMEOUT_S)
@@ -120,8 +120,8 @@ def _beacon(plan: RadioPlan, membership: Membership) -> Finding:
 def _priority() -> Finding:
     if ask_for_priority():
         return Finding("priority", "ok", "real-time scheduling is allowed")
-    detail = f"other programs can delay the radio; allow this user an rtprio of {PRIORITY} or more"
-    return Finding("priority", "warning", detail)
+    fix = f"allow this user an rtprio of {PRIORITY} or more, in /etc/security/limits.d/"
+    return Finding("priority", "warning", f"other programs can delay the radio; {fix}")
 
 
 def _shortest_slot(plan: RadioPlan, radio: int) -> Finding:

@@ -7,10 +7,10 @@ from contextlib import closing
 
 import numpy as np
 
-from hw.messages import When
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.planning.plan import RadioPlan
+from hw.radio.messages import When
 from node.contract.messages import Decoder
 from node.contract.socket_folder import socket_folder
 from node.contract.sockets import Client, Server
@@ -46,7 +46,7 @@ def _work_s(plan: RadioPlan, radio: int) -> list[float]:
             for slot in range(_ROUNDS + 1):
                 due_s = time.monotonic() + _PAUSE_S
                 time.sleep(_PAUSE_S)
-                window = Window(waveform, samples, plan.max_error_hz)
+                window = SampleWindow(waveform, samples, plan.max_error_hz)
                 for _ in range(receptions):
                     window.receive(0, 0, offset_hz)
                 for _ in range(_HANDOVERS):

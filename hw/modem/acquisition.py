@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.modem.dsp import energy, peak, tone
+from hw.modem.dsp import energy, peak_place, tone
 from hw.modem.fourier import fast_length, fft, ifft
 from hw.modem.waveform import Samples, Waveform, code, despreader
 
@@ -38,13 +38,16 @@ def acquire(
     low, high = max(0, lag - _NEAR), min(lags, lag + _NEAR + 1)
     preamble = _spaced(link, chips, round(cycles * chips * _FINE_STEPS_PER_CYCLE))
     strength = np.abs(np.correlate(samples[low : high - 1 + 2 * chips], preamble))
-    return low + peak(strength), cycles * waveform.chip_rate_hz
+    return low + peak_place(strength), cycles * waveform.chip_rate_hz
 
 
 def timing_error(waveform: Waveform, link: int, samples: Samples) -> float:
     """In half chips, of a preamble that should start with `samples`. It is at most 1 either way."""
     chips = waveform.preamble_chips
-    return peak(np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips, 0)[2:]))) - 1
+    return (
+        peak_place(np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips, 0)[2:])))
+        - 1
+    )
 
 
 def _lag_at_any_frequency(link: int, chips: int, samples: Samples, lags: int) -> int:
@@ -82,7 +85,7 @@ def _search(
     weight = 2 * _BODY_WEIGHT * (waveform.chips - chips) / waveform.spreading / size
     scores = preamble / (first * len(head) ** 2) + body * (weight / rest)
     trial = int(scores.argmax()) // lags
-    return peak(np.sqrt(np.maximum(scores[trial], 0))), float(trials[trial])
+    return peak_place(np.sqrt(np.maximum(scores[trial], 0))), float(trials[trial])
 
 
 def _frequency(link: int, chips: Samples, max_cycles: float) -> tuple[float, float]:
@@ -93,7 +96,7 @@ def _frequency(link: int, chips: Samples, max_cycles: float) -> tuple[float, flo
     reach = min(math.ceil((max_cycles + 0.5 / count) * size), size // 2)
     spectrum = fft(despread, size)
     strength = np.abs(np.concatenate([spectrum[size - reach :], spectrum[: reach + 1]]))
-    place = peak(strength)
+    place = peak_place(strength)
     return (place - reach) / size, strength.item(round(place)) ** 2 / (energy(despread) + 1e-30)
 
 

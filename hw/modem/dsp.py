@@ -50,7 +50,7 @@ def energy(samples: Samples) -> float:
     return complex(np.vdot(samples, samples)).real
 
 
-def peak(values: NDArray[np.float32]) -> float:
+def peak_place(values: NDArray[np.float32]) -> float:
     """Where the parabola through the maximum and its neighbours peaks."""
     index = int(values.argmax())
     if not 0 < index < len(values) - 1:

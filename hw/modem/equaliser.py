@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.modem.dsp import energy, peak, tone
+from hw.modem.dsp import energy, peak_place, tone
 from hw.modem.fourier import fft, ifft
 from hw.modem.waveform import PREAMBLE_SYMBOLS, Samples, Waveform, code
 
@@ -46,7 +46,7 @@ def remove_echoes(waveform: Waveform, link: int, samples: Samples) -> Samples:
 def remove_rotation(waveform: Waveform, symbols: Samples) -> tuple[Samples, float]:
     """The symbols without the frequency error and phase that the pilots show, and that error."""
     step, tones = _pilot_tones(waveform)
-    cycles = step * (peak(np.abs(tones @ symbols[waveform.pilots])) - len(tones) // 2)
+    cycles = step * (peak_place(np.abs(tones @ symbols[waveform.pilots])) - len(tones) // 2)
     steady = symbols * tone(-cycles, len(symbols))
     steady *= cmath.rect(1, -cmath.phase(steady[waveform.pilots] @ tones[len(tones) // 2]))
     return steady, cycles * waveform.chip_rate_hz / waveform.spreading

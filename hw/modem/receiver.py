@@ -74,7 +74,7 @@ class Reception(NamedTuple):
         return self.good_blocks / self.blocks if self.decoded else 0.0
 
 
-class Window:
+class SampleWindow:
     """Samples that may hold bursts. One transform serves every link a gateway listens for."""
 
     def __init__(self, waveform: Waveform, samples: Samples, max_error_hz: float) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.modem.waveform import Waveform
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from hw.usrp.models import FLAT, RollOff
 from hw.usrp.settings import DeviceSettings, TimingSource
 

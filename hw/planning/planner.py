@@ -8,7 +8,7 @@ from hw.air.checks import check_air
 from hw.modem.waveform import ROLL_OFF, Waveform
 from hw.planning import rates
 from hw.planning.plan import RadioPlan, devices_of
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from hw.usrp.checks import check_usrp
 from node.errors import InputError
 

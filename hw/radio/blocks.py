@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from hw.messages import SAMPLE_BYTES
 from hw.modem.waveform import Samples
+from hw.radio.messages import SAMPLE_BYTES
 from node.errors import RunError
 
 LENGTH_TAG = "burst_length"

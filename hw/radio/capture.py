@@ -7,10 +7,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from hw.messages import SAMPLE_BYTES
 from hw.modem.receiver import Reception
 from hw.modem.waveform import Samples
 from hw.planning.plan import RadioPlan
+from hw.radio.messages import SAMPLE_BYTES
 from node.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.messages import Heard, Sensed
 from hw.modem.modulator import Modulator
 from hw.planning.plan import RadioPlan
 from hw.radio.account import Account, SlotResult
 from hw.radio.detector import Occupancy
 from hw.radio.front_end import SENT
+from hw.radio.messages import Heard, Sensed
 from hw.radio.meter import Measurement
 from hw.radio.timing import SlotTiming
 from hw.radio.transmitter import Ticket, Transmitter

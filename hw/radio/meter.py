@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hw.modem.receiver import Reception, Window
+from hw.modem.receiver import Reception, SampleWindow
 from hw.modem.waveform import Samples
 from hw.planning.plan import RadioPlan
 from hw.radio.capture import Capture
@@ -28,7 +28,7 @@ class Meter:
         self._plan = plan
         self._detector = EnergyDetector(plan, radio)
         self._capture = capture
-        self._window: tuple[Samples, Window] | None = None
+        self._window: tuple[Samples, SampleWindow] | None = None
         self._occupancy: tuple[Samples, Occupancy] | None = None
         self._last: dict[int, Reception] = {}  # by link, in real time
 
@@ -38,7 +38,7 @@ class Meter:
         """The burst of `link` in the window that begins at time `first`."""
         plan, settings = self._plan, self._plan.settings
         if self._window is None or self._window[0] is not samples:
-            self._window = samples, Window(plan.waveform, samples, plan.max_error_hz)
+            self._window = samples, SampleWindow(plan.waveform, samples, plan.max_error_hz)
         window, offset_hz, last = self._window[1], plan.offsets_hz[channel], self._last.get(link)
         found = window.follow(link, slot, offset_hz, last) if last and last.whole else None
         found = found or window.receive(link, slot, offset_hz)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from hw.messages import Heard, Listen, Mark, Sense, Sensed, When, radio_role
 from hw.planning.plan import RadioPlan
 from hw.radio.loop import Loop
+from hw.radio.messages import Heard, Listen, Mark, Sense, Sensed, When, radio_role
 from node.contract.follower import Follower
 from node.contract.keys import Keys
 from node.contract.messages import BadFrameError, Decoder

@@ -19,7 +19,7 @@ import numpy as np
 
 from hw.air.front_end import AirFrontEnd
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.planning.plan import RadioPlan
 from hw.radio.capture import open_capture
 from hw.radio.cutter import Cutter
@@ -148,7 +148,7 @@ def _warm_up(plan: RadioPlan, radio: int) -> None:
     """Fill the caches of codes and transforms, so that the first slots are as quick as any."""
     for channel, offset_hz in enumerate(plan.offsets_hz):
         modulate(plan.waveform, radio, 0, offset_hz, plan.send_gain(radio, channel))
-    window = Window(plan.waveform, np.zeros(plan.window, np.complex64), plan.max_error_hz)
+    window = SampleWindow(plan.waveform, np.zeros(plan.window, np.complex64), plan.max_error_hz)
     for link, receiver in enumerate(plan.receivers):
         if receiver == radio:
             window.receive(link, 0, plan.offsets_hz[0])

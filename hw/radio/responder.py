@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from hw.messages import Heard, Listen, Mark, Sense, Sensed, When
 from hw.modem.waveform import Samples
 from hw.planning.plan import RadioPlan
 from hw.radio.cutter import Cutter
+from hw.radio.messages import Heard, Listen, Mark, Sense, Sensed, When
 from hw.radio.meter import Meter
 from hw.radio.peers import Question, Reply
 from hw.radio.timing import SlotTiming

@@ -9,14 +9,14 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from hw.messages import Mark
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Reception, Window
+from hw.modem.receiver import Reception, SampleWindow
 from hw.modem.waveform import SLOT_MARKS, SYNC_LINK, Samples
 from hw.planning.grid import SampleGrid, air_grid
 from hw.planning.plan import NS_PER_S, RadioPlan
 from hw.radio.cutter import Cutter
 from hw.radio.front_end import FrontEnd
+from hw.radio.messages import Mark
 from hw.radio.peers import Peers
 from hw.radio.transmitter import Transmitter
 from node.contract.follower import Follower
@@ -237,7 +237,7 @@ def choose_timing(
         def receive(samples: Samples | None) -> None:
             if samples is None:
                 return answer(None)
-            window = Window(plan.sync_waveform, samples, plan.max_error_hz)
+            window = SampleWindow(plan.sync_waveform, samples, plan.max_error_hz)
             return answer(window.receive(SYNC_LINK, 0, plan.offsets_hz[channel]))
 
         cutter.request(SYNC_LINK, first, count, receive)

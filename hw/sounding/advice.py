@@ -9,7 +9,7 @@ import numpy as np
 from hw.doctor.finding import Finding, overflow_finding
 from hw.planning.plan import RadioPlan
 from hw.planning.planner import make_plan
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from hw.sounding import offsets, probe
 from hw.sounding.results import Results
 from hw.usrp.checks import clear_lo_offsets_hz

@@ -12,7 +12,7 @@ from scipy import fft, ndimage, signal
 
 from hw.modem.dsp import tone
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.modem.waveform import AMPLITUDE, Samples
 from hw.planning.plan import RadioPlan
 from hw.sounding.results import ProbeMeasurement
@@ -54,7 +54,9 @@ def measure(
     """None if the probe is not in `heard`. `quiet` is as long, with nobody sending."""
     offset_hz, tone_samples = plan.offsets_hz[channel], plan.samples(_TONE_S)
     tone_hz = _new_line_hz(plan, heard, quiet, offset_hz)
-    reception = Window(plan.waveform, heard[tone_samples:], _FINE_HZ).receive(sender, 0, tone_hz)
+    reception = SampleWindow(plan.waveform, heard[tone_samples:], _FINE_HZ).receive(
+        sender, 0, tone_hz
+    )
     if not reception.decoded:
         return None
     start, settling = round(reception.start), plan.samples(_SETTLING_S)

@@ -14,7 +14,7 @@ from hw.radio.loop import Loop
 from hw.radio.transmitter import Ticket
 from hw.sounding import probe
 from hw.sounding.results import RadioResults, Results
-from hw.sounding.station import Recording, Station, wait, wait_for_recordings
+from hw.sounding.station import Recording, SoundingRadio, wait, wait_for_recordings
 from node.errors import RunError
 
 _MOST_CHANNELS = 4
@@ -32,13 +32,15 @@ def sound(plan: RadioPlan, radios: Sequence[int], results: Results) -> None:
     """Test the `radios` of this host, and put what is found in `results`. Raises `RunError`."""
     with ExitStack() as stack:
         loop = stack.enter_context(closing(Loop()))
-        stations = [stack.enter_context(Station(plan, k, loop, may_send=True)) for k in radios]
+        stations = [
+            stack.enter_context(SoundingRadio(plan, k, loop, may_send=True)) for k in radios
+        ]
         _Session(plan, loop, stations, results).run()
 
 
 class _Session:
     def __init__(
-        self, plan: RadioPlan, loop: Loop, stations: list[Station], results: Results
+        self, plan: RadioPlan, loop: Loop, stations: list[SoundingRadio], results: Results
     ) -> None:
         self._plan, self._loop, self._stations, self._results = plan, loop, stations, results
         self._quiet: dict[int, Samples] = {}
@@ -73,7 +75,7 @@ class _Session:
             self._quiet[station.radio] = recording.samples
             self._results.recordings.setdefault(f"radio-{station.radio}-quiet", recording.samples)
 
-    def _measure(self, sender: Station, channel: int) -> None:
+    def _measure(self, sender: SoundingRadio, channel: int) -> None:
         plan, results = self._plan, self._results
         while True:
             heard = self._send_probe(sender, channel)
@@ -93,7 +95,7 @@ class _Session:
             if measured := probe.measure(plan, sender.radio, radio, channel, samples, quiet):
                 results.measurements.append(measured)
 
-    def _send_probe(self, sender: Station, channel: int) -> dict[int, Samples]:
+    def _send_probe(self, sender: SoundingRadio, channel: int) -> dict[int, Samples]:
         """What each radio heard of it."""
         samples = probe.make_probe(self._plan, sender.radio, channel)
         for attempt in range(_TRIES):
@@ -103,7 +105,7 @@ class _Session:
         return {radio: recording.samples for radio, recording in recordings.items()}
 
     def _try_probe(
-        self, sender: Station, samples: Samples, lead_s: float
+        self, sender: SoundingRadio, samples: Samples, lead_s: float
     ) -> tuple[Ticket, dict[int, Recording]]:
         plan, count = self._plan, probe.recording_samples(self._plan)
         starts = {radio: now + plan.samples(lead_s) for radio, now in self._nows().items()}
@@ -128,7 +130,7 @@ class _Session:
         first = nows[self._stations[0].radio]
         return {k: first + round((now - first) / second) * second for k, now in nows.items()}
 
-    def _lower_gain_if_clipped(self, station: Station, heard: Samples) -> bool:
+    def _lower_gain_if_clipped(self, station: SoundingRadio, heard: Samples) -> bool:
         found = self._results.radios[station.radio]
         if probe.peak(heard) < probe.CLIPPING:
             return False
@@ -142,7 +144,7 @@ class _Session:
         station.front_end.set_rx_gain(found.rx_gain_db)
         return True
 
-    def _find_send_lead(self, sender: Station) -> None:
+    def _find_send_lead(self, sender: SoundingRadio) -> None:
         plan, found = self._plan, self._results.radios[sender.radio]
         gain = plan.send_gain(sender.radio, 0)
         burst = modulate(plan.waveform, sender.radio, 0, plan.offsets_hz[0], gain)
@@ -155,7 +157,7 @@ class _Session:
                 found.shortest_lead_us = lead_us
                 return
 
-    def _send_soon(self, sender: Station, burst: Samples, lead_us: int) -> Ticket:
+    def _send_soon(self, sender: SoundingRadio, burst: Samples, lead_us: int) -> Ticket:
         plan = self._plan
         ahead = plan.lead_in + plan.samples(lead_us / 1e6)
         ticket = sender.send(sender.now() + ahead, burst)
@@ -163,6 +165,6 @@ class _Session:
         wait(self._loop, self._stations, lambda: False, over_s)
         return ticket
 
-    def _wait_for_report(self, sender: Station, ticket: Ticket) -> None:
+    def _wait_for_report(self, sender: SoundingRadio, ticket: Ticket) -> None:
         wait(self._loop, self._stations, lambda: ticket.verdict is not None, _REPORT_S)
         self._results.radios[sender.radio].reports |= ticket.verdict == SENT

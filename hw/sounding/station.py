@@ -41,7 +41,7 @@ class Recording:
         self.over = first + len(samples) >= end
 
 
-class Station:
+class SoundingRadio:
     """Use as a context manager. Unless it `may_send`, its transmit stream is never started."""
 
     def __init__(self, plan: RadioPlan, radio: int, loop: Loop, *, may_send: bool) -> None:
@@ -63,7 +63,7 @@ class Station:
                 stack.enter_context(self.flowgraph)
             self._stack = stack.pop_all()
 
-    def __enter__(self) -> "Station":
+    def __enter__(self) -> "SoundingRadio":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -91,7 +91,7 @@ class Station:
 
 
 def wait(
-    loop: Loop, stations: Sequence[Station], done: Callable[[], bool], timeout_s: float
+    loop: Loop, stations: Sequence[SoundingRadio], done: Callable[[], bool], timeout_s: float
 ) -> None:
     """Let the stations stream until `done`, or for `timeout_s`. Raises if a device fails."""
     deadline_s = time.monotonic() + timeout_s
@@ -102,6 +102,6 @@ def wait(
 
 
 def wait_for_recordings(
-    loop: Loop, stations: Sequence[Station], recordings: Sequence[Recording], due_in_s: float
+    loop: Loop, stations: Sequence[SoundingRadio], recordings: Sequence[Recording], due_in_s: float
 ) -> None:
     wait(loop, stations, lambda: all(each.over for each in recordings), due_in_s + _LATE_S)

@@ -6,9 +6,8 @@ import time
 from typing import NamedTuple
 
 from node.contract.clock import ClockEstimate, ClockTracker, SlotGrid
-from node.contract.hashes import FileHashes
 from node.contract.keys import Keys
-from node.contract.messages import Decoder, Ping, Pong, Refusal, Stage, State
+from node.contract.messages import Decoder, FileHashes, Ping, Pong, Refusal, Stage, State
 from node.contract.sockets import Client
 from node.errors import RunError
 

@@ -1,6 +1,6 @@
 """Wire messages: one msgpack array a frame, `[version, kind, field, ...]`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from types import GenericAlias
 from typing import Annotated, Any, Final, Generic, Literal, NamedTuple, TypeVar, get_type_hints
@@ -8,7 +8,6 @@ from typing import Annotated, Any, Final, Generic, Literal, NamedTuple, TypeVar,
 import msgpack
 from pydantic import Field, TypeAdapter
 
-from node.contract.hashes import FileHashes
 from node.contract.span import NOTHING, Length, Outcome, Readings, Sum
 from node.contract.span import Count as Count
 from node.contract.span import Name as Name
@@ -23,6 +22,7 @@ LISTEN: Final = "listen"
 Stage = Literal["gathering", "running", "stopping", "over"]
 State = Literal["starting", "ready", "done"]
 Text = Annotated[str, Field(strict=True, max_length=MAX_NOTE_CHARACTERS)]
+FileHashes = dict[Annotated[str, Field(strict=True, max_length=4096)], Name]  # by the file's name
 Choice = Count | Literal["listen"] | None  # a channel to send on, listening, or silence
 # A span less what its node knows already: start, slots, missed, and the tally. Readings go only
 # where there are any, so that the frames of plain sending are those of the first release.
@@ -157,6 +157,13 @@ class Decoder(Generic[Message]):
             return tuple.__new__(kind, check(items[2 : 2 + length]))
         except (KeyError, TypeError, ValueError) as error:
             raise BadFrameError("wrong kind or fields") from error
+
+
+def differing(ours: Mapping[str, object] | None, theirs: Mapping[str, object] | None) -> str | None:
+    """The first file that both have a hash of, and in which they differ."""
+    if not ours or not theirs:
+        return None
+    return next((name for name, each in ours.items() if theirs.get(name, each) != each), None)
 
 
 def node_role(node: int) -> str:

@@ -11,8 +11,8 @@ from node.contract.sockets import Client
 from node.contract.span import unknown_span
 from node.contract.streams import StreamClient
 from node.errors import RunError
-from node.journal import JournalWriter
 from node.playing.schedule import Schedule
+from node.process.journal import JournalWriter
 from node.process.recap import Recap
 from node.process.resending import Repeats
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from node.contract.messages import LISTEN, MAX_ITEMS, Choice, WireSpan
 from node.contract.span import Span
-from node.journal import JournalReader
+from node.process.journal import JournalReader
 
 
 class Recap:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from node.contract.messages import LISTEN
 from node.contract.span import Span
 from node.errors import PolicyError
-from node.journal import JournalReader, library_versions
 from node.playing.driver import ABSENT
 from node.playing.schedule import Schedule
+from node.process.journal import JournalReader, library_versions
 
 
 @dataclass

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from node.config import NodeConfig
 from node.contract.follower import Follower, Membership
-from node.contract.hashes import differing
-from node.contract.messages import Decoder, Spans
+from node.contract.messages import Decoder, Spans, differing
 from node.contract.sockets import is_local
 from node.contract.streams import client_of
 from node.errors import InputError
-from node.journal import (
+from node.process.journal import (
     JOURNAL_VERSION,
     Header,
     JournalReader,

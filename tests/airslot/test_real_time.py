@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from node.journal import JournalReader, journal_path
+from node.process.journal import JournalReader, journal_path
 from tests.support import generated, journal_rows, journal_slot, wait_until, write_experiment
 
 pytestmark = pytest.mark.realtime

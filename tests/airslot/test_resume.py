@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import airslot
 from node.contract import streams
-from node.journal import JournalReader, journal_path
+from node.process.journal import JournalReader, journal_path
 from tests.field.roles import Roles
 from tests.support import experiment, generated, journal_slot, wait_until, write_experiment
 

@@ -16,7 +16,7 @@ from airslot.field.merging import merge
 from airslot.field.placement import Placement
 from node.contract.keys import make_key
 from node.contract.lifeline import LIFELINE_VARIABLE
-from node.journal import JournalReader, journal_path
+from node.process.journal import JournalReader, journal_path
 from tests.field.wrong_clock import build_wrong_clock
 from tests.support import wait_until, write_experiment
 

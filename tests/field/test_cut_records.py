@@ -14,7 +14,7 @@ from airslot import InputError, open_record, simulate
 from airslot.record import RecordWriter
 from airslot.record.collector import Collector
 from node.contract.span import Span
-from node.journal import Header, JournalReader, JournalWriter, journal_path
+from node.process.journal import Header, JournalReader, JournalWriter, journal_path
 from tests.field.fuzz import ODD_VALUES, damaged
 from tests.field.network import hold
 from tests.field.policies import FILE

@@ -11,7 +11,7 @@ import pytest
 
 from airslot import InputError, load_experiment, open_record, run
 from airslot.field.merging import merge
-from node.journal import JournalReader
+from node.process.journal import JournalReader
 from tests.field.fuzz import damaged, with_odd_value
 from tests.field.roles import audit
 from tests.support import two_links, write_experiment

@@ -7,11 +7,11 @@ from scipy import stats
 
 from hw.air.medium import AirMedium, Emission
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.modem.waveform import BLOCK_BITS
 from hw.planning.planner import make_plan
+from hw.planning.settings import RadioSettings
 from hw.radio.detector import EnergyDetector
-from hw.settings import RadioSettings
 
 SPREADING = RadioSettings().spreading_factor
 CHANNELS = 4
@@ -52,7 +52,7 @@ def receptions(channels, slots, *, sinr_db=19.0, gains_db=None, radio=(), seed=1
     plan = air_plan(len(channels), **radio, air={"gain_db": gain_db, "noise_db": noise_db, **air})
     offset_hz = plan.offsets_hz[channels[0] or 0]
     return [
-        Window(plan.waveform, samples, plan.max_error_hz).receive(0, slot, offset_hz)
+        SampleWindow(plan.waveform, samples, plan.max_error_hz).receive(0, slot, offset_hz)
         for slot, samples in windows(plan, channels, slots, seed=seed, every=every)
     ]
 

@@ -14,8 +14,8 @@ import zmq
 from airslot.backends.radio import AIR
 from airslot.control.beacon import load_state
 from airslot.examples import load_example
-from hw.messages import Burst, Listen, Want
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
+from hw.radio.messages import Burst, Listen, Want
 from node.contract.keys import Keys
 from node.contract.messages import encode
 from node.contract.span import Span
@@ -114,7 +114,7 @@ def test_a_capture_is_valid_sigmf_whose_annotations_point_at_its_bursts(gateway)
     for burst in bursts:
         samples = recording.read_samples(burst["core:sample_start"], burst["core:sample_count"])
         centre_hz = (burst["core:freq_lower_edge"] + burst["core:freq_upper_edge"]) / 2
-        found = Window(plan.waveform, samples, plan.max_error_hz).receive(
+        found = SampleWindow(plan.waveform, samples, plan.max_error_hz).receive(
             burst["airslot:link"], burst["airslot:slot"], centre_hz - plan.settings.center_hz
         )
         assert found.whole

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import gr
 
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.radio import blocks
 from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
 from hw.radio.cutter import Cutter
@@ -73,7 +73,7 @@ def listening():
 
         def ask(slot):
             def answer(samples):
-                window = None if samples is None else Window(PLAN.waveform, samples, 1e3)
+                window = None if samples is None else SampleWindow(PLAN.waveform, samples, 1e3)
                 answers[slot] = window and window.receive(0, slot, PLAN.offsets_hz[2])
 
             cutter.request(0, EPOCH + slot * PLAN.window, PLAN.window, answer)

@@ -11,7 +11,7 @@ from hw.air.paths import Paths
 from hw.modem import fourier
 from hw.modem.dsp import tone
 from hw.modem.modulator import modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.modem.waveform import AMPLITUDE
 from hw.usrp.models import MODELS
 from node.errors import InputError
@@ -82,7 +82,7 @@ def test_the_amplifier_rises_with_its_time_constant():
 def test_a_fixed_delay_moves_the_burst():
     plan = air_plan(air={"fixed_delay_us": 120.25})
     burst = Emission(0, plan.tolerance, modulate(plan.waveform, 0, 0, plan.offsets_hz[0]), 0.0)
-    window = Window(plan.waveform, AirMedium(plan, 1).hear(0, [burst], 0, ppm=0, slot=0), 1e3)
+    window = SampleWindow(plan.waveform, AirMedium(plan, 1).hear(0, [burst], 0, ppm=0, slot=0), 1e3)
     found = window.receive(0, 0, plan.offsets_hz[0])
     assert found.start - plan.tolerance == pytest.approx(240.5, abs=0.5)
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hw.air.mixer import Mixer
-from hw.messages import Burst, Mixed, Receipt, Rewind, Want
 from hw.modem.modulator import modulate
 from hw.planning.grid import air_grid
+from hw.radio.messages import Burst, Mixed, Receipt, Rewind, Want
 from tests.hw.link_budget import air_plan
 
 SILENCE = bytes(8)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from airslot.backends.radio import AIR, USRP
 from airslot.examples import load_example
 from hw.planning.planner import make_plan
-from hw.settings import RadioSettings
+from hw.planning.settings import RadioSettings
 from node.errors import InputError
 from tests.hw.rig import experiment, save
 

@@ -7,7 +7,7 @@ import sigmf
 from hw.air.medium import AirMedium, Emission
 from hw.modem.dsp import delay_spectrum, tone
 from hw.modem.modulator import Modulator, modulate
-from hw.modem.receiver import Window
+from hw.modem.receiver import SampleWindow
 from hw.radio.capture import open_capture
 from hw.radio.meter import Meter
 from tests.hw.link_budget import (
@@ -68,7 +68,9 @@ def test_an_interferer_is_noise_on_its_own_channel_and_in_its_own_slots():
 def clean_window(plan, slot, delay, error_hz):
     burst = modulate(plan.waveform, 0, slot, plan.offsets_hz[0] + error_hz)
     spectrum = np.fft.fft(burst, plan.window) * delay_spectrum(delay, plan.window)
-    return Window(plan.waveform, np.fft.ifft(spectrum).astype(np.complex64), plan.max_error_hz)
+    return SampleWindow(
+        plan.waveform, np.fft.ifft(spectrum).astype(np.complex64), plan.max_error_hz
+    )
 
 
 @pytest.mark.parametrize("error_hz", [0, 7321, -11900])
@@ -90,7 +92,7 @@ def test_it_times_a_burst_whose_preamble_has_faded_away(error_hz):
         burst[: plan.waveform.preamble_chips * plan.waveform.samples_per_chip] *= 0.03
         first, delay = slot * plan.window, 100 + 61 * slot
         heard = medium.hear(0, [Emission(0, first + delay, burst, 0.0)], first, ppm=0, slot=slot)
-        found = Window(plan.waveform, heard, plan.max_error_hz).receive(0, slot, offset_hz)
+        found = SampleWindow(plan.waveform, heard, plan.max_error_hz).receive(0, slot, offset_hz)
         assert found.start == pytest.approx(delay, abs=2)
 
 
@@ -103,7 +105,7 @@ def test_a_burst_of_another_slot_earns_nothing():
 def test_silence_and_a_carrier_leak_are_not_bursts():
     plan = air_plan()
     for samples in (np.zeros(plan.window, np.complex64), tone(0, plan.window)):
-        window = Window(plan.waveform, samples, plan.max_error_hz)
+        window = SampleWindow(plan.waveform, samples, plan.max_error_hz)
         assert window.receive(0, 0, plan.offsets_hz[2]).rate(30) == 0
 
 
@@ -142,7 +144,7 @@ def test_following_a_link_measures_what_a_search_would(sinr_db, creep, least_fol
         offset_hz, first = plan.offsets_hz[slot % plan.channels], slot * plan.window
         start = first + plan.tolerance + creep * abs(slot % 16 - 8)
         burst = Emission(0, start, modulate(plan.waveform, 0, slot, offset_hz), ppm=3.0)
-        window = Window(plan.waveform, medium.hear(0, [burst], first, ppm=0, slot=slot), 1e4)
+        window = SampleWindow(plan.waveform, medium.hear(0, [burst], first, ppm=0, slot=slot), 1e4)
         searched = window.receive(0, slot, offset_hz)
         if followed := last and window.follow(0, slot, offset_hz, last):
             assert followed.start == pytest.approx(searched.start, abs=0.3)
@@ -151,7 +153,7 @@ def test_following_a_link_measures_what_a_search_would(sinr_db, creep, least_fol
     assert len(losses_db) >= least_followed * 40
     assert losses_db == pytest.approx([0] * len(losses_db), abs=0.3)
     assert abs(sum(losses_db)) < 0.03 * 40
-    silence = Window(plan.waveform, medium.hear(0, [], 0, ppm=0, slot=0), 1e4)
+    silence = SampleWindow(plan.waveform, medium.hear(0, [], 0, ppm=0, slot=0), 1e4)
     assert silence.follow(0, 39, offset_hz, last) is None
 
 

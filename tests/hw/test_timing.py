@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from airslot.backends.radio import USRP
 from airslot.examples import load_example
-from hw.messages import Mark
 from hw.modem.receiver import Reception
 from hw.planning.grid import SampleGrid
 from hw.radio import timing
 from hw.radio.front_end import SENT
+from hw.radio.messages import Mark
 from hw.radio.transmitter import Transmitter
 from node.errors import RunError
 

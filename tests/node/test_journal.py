@@ -2,7 +2,7 @@ import pytest
 
 from node.contract.span import Span
 from node.errors import InputError
-from node.journal import JOURNAL_VERSION, Header, JournalReader, JournalWriter
+from node.process.journal import JOURNAL_VERSION, Header, JournalReader, JournalWriter
 
 HEADER = Header(JOURNAL_VERSION, "run", "fingerprint", 0)
 ENTRIES = [("spans", [Span(slot, 1, 0, "play", None, 0.5, 0.25)]) for slot in range(3)]

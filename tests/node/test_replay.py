@@ -2,8 +2,14 @@ import pytest
 
 from node.config import NodeConfig
 from node.contract.span import Span
-from node.journal import JOURNAL_VERSION, Header, JournalReader, JournalWriter, library_versions
 from node.loading.policy_files import PolicyFiles
+from node.process.journal import (
+    JOURNAL_VERSION,
+    Header,
+    JournalReader,
+    JournalWriter,
+    library_versions,
+)
 from node.process.replay import replay
 
 

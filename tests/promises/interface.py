@@ -15,7 +15,7 @@ from airslot.cli import _app
 from airslot.experiment import Settings
 from airslot.policies.references import REFERENCES
 from airslot.sweeps.grid import _SweepFile
-from hw import messages as radio_messages
+from hw.radio import messages as radio_messages
 from node.contract import messages
 from node.loading.catalogue import bundled_names
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from airslot.report.figures import style
 from airslot.report.series import Series
 from airslot.scoring.curves import marks_for
-from node.journal import ClockRow
+from node.process.journal import ClockRow
 
 _CLOCK_STRETCHES = 160
 

@@ -68,7 +68,7 @@ def magesh_veeravalli(
         c2: It matches for c2 l^delta. By default, as long as an exploration.
         c3: It exploits for c3 2^l. By default, likewise.
         epsilon: A surprised node turns content with chance epsilon^(ceiling - utility).
-        delta: How fast those grow, from 0 to 1.
+        delta: How fast exploration and matching grow, from 0 to 1.
         kappa: A content node tries another channel with chance epsilon^kappa. By default MN + 1.
         utility_ceiling: `"u_max"` as in the paper's simulations, or `"one"` as in its theorem.
         plays: The plays in a matching phase. By default sqrt(c2).

@@ -100,8 +100,8 @@ class RadioSettings(Table):
         default=1000.0,
         ge=0,
         le=1e6,
-        description="A slot closes this long before its burst is due. It must be shorter than "
-        "the queue.",
+        description="A decision is due this long before its burst. It must be shorter than the "
+        "queue.",
     )
     queue_slots: int = Field(
         default=4, ge=1, le=16, description="How far beyond the send lead bursts are queued."

@@ -39,7 +39,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgpack
 from pydantic import Field, TypeAdapter
 
-from node.contract.hashes import FileHashes
+from node.contract.messages import FileHashes
 from node.contract.span import SPAN_FIELDS, Count, Name, Span, span_of_version_1
 from node.errors import InputError, RunError
 from node.playing.logbook import Logged, Note
