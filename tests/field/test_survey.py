@@ -34,7 +34,7 @@ def test_one_round_visits_every_cell_with_exactly_its_sharers(nodes, channels, m
     assert {len(dwells) for dwells in rounds} == {plan.settings.slots}
     seen = set()
     for step in zip(*rounds, strict=True):
-        sharers = Counter(dwell.channel for dwell in step)
+        sharers = Counter(channel for channel, _, _ in step)
         for node, (channel, _, phase) in enumerate(step):
             if channel is not None:
                 assert phase == f"sharers-{sharers[channel]}"
