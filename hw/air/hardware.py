@@ -12,7 +12,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hw.air.noise import Purpose, stream, white_noise
 from hw.air.settings import FULL_SCALE_DB
@@ -53,7 +52,8 @@ class Hardware:
         sent[count:] = 0
         np.multiply(samples, steady_tone(0.5 + error, count, 1 / bins), out=sent[:count])
         if air.turn_on_us:
-            sent[:count] *= _rise(air.turn_on_us / 1e6 * plan.rate_hz, count)
+            rise = _rise(air.turn_on_us / 1e6 * plan.rate_hz, count)
+            sent[: len(rise)] *= rise
         if air.phase_noise_deg:
             self._jitter(sent[:count], stream(self._seed, Purpose.TRANSMIT, radio, start))
         spectrum = fft(sent)
@@ -88,7 +88,8 @@ class Hardware:
         """What the converter does, in place, to the samples from time `first` on."""
         air, lo = self._air, self._plan.rx_lo_hz / self._plan.rate_hz
         if air.dc_offset_db is not None and abs(lo) < 0.5:
-            samples += amplitude(air.dc_offset_db) * tone(lo, len(samples), first * lo % 1)
+            dc = tone(lo, len(samples), first * lo % 1) if lo else 1
+            samples += amplitude(air.dc_offset_db) * dc
         if air.clip_db is None and air.adc_bits is None:
             return
         limit = amplitude(FULL_SCALE_DB if air.clip_db is None else air.clip_db)
@@ -96,7 +97,8 @@ class Hardware:
         np.clip(parts, -limit, limit, out=parts)
         if air.adc_bits is not None:
             step = np.float32(limit / 2 ** (air.adc_bits - 1))
-            np.rint(parts / step, out=parts)
+            parts *= 1 / step
+            np.rint(parts, out=parts)
             parts *= step
 
     def _cycles(self, ppm: float) -> float:
@@ -113,7 +115,9 @@ class Hardware:
         bins = len(spectrum)
         shift = round(2 * lo_cycles * bins) + 1
         mirrored = spectrum[max(0, shift) : max(0, bins + shift)]
-        mirrored += mirrored[::-1].conj() * (phase * 10 ** (-self._air.image_rejection_db / 20))
+        image = mirrored[::-1].conj()
+        image *= phase * 10 ** (-self._air.image_rejection_db / 20)
+        mirrored += image
 
     def _jitter(self, samples: Samples, random: np.random.Generator) -> None:
         """Phase noise, flat within the synthesiser's bandwidth and then falling 20 dB a decade."""
@@ -128,9 +132,10 @@ class Hardware:
 
 
 @lru_cache(maxsize=8)
-def _rise(time_constant: float, count: int) -> NDArray[np.float32]:
-    rise: NDArray[np.float32] = -np.expm1(-(np.arange(count) + 0.5) / time_constant).astype("f4")
-    return rise
+def _rise(time_constant: float, count: int) -> Samples:
+    """The amplifier's gain, for as long as it differs from 1."""
+    rise = -np.expm1(-(np.arange(count) + 0.5) / time_constant).astype(np.float32)
+    return np.asarray(rise[rise < 1], np.complex64)
 
 
 @lru_cache(maxsize=64)

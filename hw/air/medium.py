@@ -8,7 +8,7 @@ channel, so the cost of a slot grows with the number of radios and hardly with i
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
@@ -23,8 +23,10 @@ from hw.modem.dsp import energy
 from hw.modem.fourier import fast_length
 from hw.modem.waveform import Samples
 from hw.planning.plan import RadioPlan
+from hw.usrp.models import FLAT
 
 _MARGIN = 64  # samples either side of a burst, for the ringing of a fractional delay
+_TOGETHER = 512  # samples, within which bursts share an arrival
 _NEGLIGIBLE = 1e-4  # of a channel's noise: what a burst spills there is left out below this
 
 
@@ -48,7 +50,7 @@ class Emission:
 
 
 class Arrival(NamedTuple):
-    """A burst as one radio gets it."""
+    """Bursts as one radio gets them."""
 
     first: int
     samples: Samples
@@ -61,7 +63,7 @@ class Arrival(NamedTuple):
 
 
 class AirMedium:
-    """`hear` gives a slot's window. A stream is its `background` and each `arrival`, digitised.
+    """`hear` gives a slot's window. A stream is its `background` and `arrivals`, digitised.
 
     A listening radio's carrier is `ppm` off.
     """
@@ -97,27 +99,51 @@ class AirMedium:
             if 0 <= due <= count - len(emission.samples) - self._paths.spread:
                 self._add(spectrum, emission, radio, emission.start, first)
             else:  # in the window's spectrum, the part that is outside would wrap round
-                strays.append(self.arrival(emission, radio, ppm))
+                strays.append(emission)
         heard = self._hardware.receive(radio, spectrum, ppm, count, random, out=out)
-        for arrival in strays:
+        for arrival in self.arrivals(strays, radio, ppm):
             arrival.add_to(heard, first)
         self.digitise(heard, first)
         return heard
 
     def background(self, radio: int, count: int, slot: int, random: np.random.Generator) -> Samples:
         """Noise and interferers."""
+        plan, air = self._plan, self._plan.settings.air
+        if not air.interferers and plan.roll_off(radio) == FLAT:  # it is white, so needs no filter
+            power = plan.waveform.samples_per_chip * amplitude(air.noise_db) ** 2
+            return white_noise(random, count, power)
         spectrum = self._noise(radio, fast_length(count), slot, random)
         return self._hardware.receive(radio, spectrum, 0.0, count, None)
 
-    def arrival(self, emission: Emission, radio: int, ppm: float, pace: float = 1.0) -> Arrival:
-        """At a radio that takes sample n at true time n / `pace`."""
-        start = emission.start * pace
-        first = math.floor(start + self._paths.delays[emission.radio][radio]) - _MARGIN
-        count = len(emission.samples) + self._paths.spread + 2 * _MARGIN
-        spectrum = np.zeros(fast_length(count), np.complex64)
-        self._add(spectrum, emission, radio, start, first)
-        random = stream(self._seed, Purpose.RECEIVE, radio, first)
-        return Arrival(first, self._hardware.receive(radio, spectrum, ppm, count, random))
+    def arrivals(
+        self, emissions: Iterable[Emission], radio: int, ppm: float, pace: float = 1.0
+    ) -> Iterator[Arrival]:
+        """At a radio that takes sample n at true time n / `pace`.
+
+        Bursts that come together make one arrival, which costs little more than one of them.
+        """
+        frames: list[tuple[int, Samples]] = []  # the first sample, and the spectrum
+        for emission in sorted(emissions, key=lambda emission: emission.start):
+            start = emission.start * pace
+            due = math.floor(start + self._paths.delays[emission.radio][radio]) - _MARGIN
+            bins = self.prepare(emission)
+            if not (
+                frames and 0 <= due - frames[-1][0] <= _TOGETHER and len(frames[-1][1]) == bins
+            ):
+                frames.append((due, np.zeros(bins, np.complex64)))
+            first, spectrum = frames[-1]
+            self._add(spectrum, emission, radio, start, first)
+        for first, spectrum in frames:
+            random = stream(self._seed, Purpose.RECEIVE, radio, first)
+            yield Arrival(
+                first, self._hardware.receive(radio, spectrum, ppm, len(spectrum), random)
+            )
+
+    def prepare(self, emission: Emission) -> int:
+        """Do the sender's part of `arrivals`, if it is not done. Returns the bins that it takes."""
+        bins = fast_length(len(emission.samples) + self._paths.spread + 2 * _MARGIN + _TOGETHER)
+        self._radiate(emission, bins)
+        return bins
 
     def _add(
         self, total: Samples, emission: Emission, radio: int, start: float, first: int

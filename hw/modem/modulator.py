@@ -11,7 +11,7 @@ from hw.modem.dsp import pulse_spectrum, tone
 from hw.modem.fourier import fast_length, fft, ifft
 from hw.modem.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code, content
 
-_MOST_AHEAD, _MOST_SAMPLES_AHEAD = 16, 50_000  # bursts; the samples take about half a millisecond
+_MOST_AHEAD, _MOST_SAMPLES_AHEAD = 16, 120_000  # bursts; the samples take about a millisecond
 
 
 def modulate(

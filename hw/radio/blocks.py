@@ -92,7 +92,7 @@ class BurstSource(StreamBlock):
         self._rate_hz = rate_hz
         self._bursts: queue.SimpleQueue[tuple[int, Samples] | None] = queue.SimpleQueue()
         self._rest: Samples = np.empty(0, np.complex64)
-        self.gateway.set_min_output_buffer(8 * longest)
+        self.gateway.set_min_output_buffer(3 * longest)  # a call gets at most half of it
 
     def play(self, start: int, samples: Samples) -> None:
         self.queued += len(samples)
@@ -121,7 +121,7 @@ class StreamSink(StreamBlock):
     """Hands on each unbroken run of samples, with the time of its first.
 
     `take` returns how many more samples it needs. The scheduler then holds the rest back, so a
-    device's small packets cost no Python.
+    device's small packets cost no Python. It must copy the samples that it keeps.
     """
 
     def __init__(self, rate_hz: int, take: Callable[[int, Samples], int]) -> None:
@@ -146,7 +146,7 @@ class StreamSink(StreamBlock):
     def _hand_on(self, item: int, samples: Samples) -> int:
         if self.origin is None or not len(samples):
             return 1
-        return self._take(self.origin + item, samples.copy())
+        return self._take(self.origin + item, samples)
 
 
 class BurstSink(StreamBlock):

@@ -29,9 +29,11 @@ class Cutter:
         self._loop = loop
         self._delay = plan.delay(radio)
         self._lock = threading.Lock()
-        self._history: deque[tuple[int, Samples]] = deque()
-        self._held = 0
-        self._capacity = max(plan.samples(_HISTORY_S), int(2 * plan.slot) + 4 * plan.window)
+        capacity = max(plan.samples(_HISTORY_S), int(2 * plan.slot) + 4 * plan.window)
+        # Filled now, since touching fresh memory in a run can hold a window up for milliseconds.
+        self._ring = np.full(capacity if plan.listens(radio) else 0, 0, np.complex64)
+        self._history: deque[tuple[int, Samples]] = deque()  # pieces of it, each with its time
+        self._held = self._written = 0  # samples
         self._longest_wait = plan.samples(_LONGEST_WAIT_S)
         self._head: int | None = None  # one past the newest sample
         self._last_end = 0  # of a slot's window
@@ -63,19 +65,27 @@ class Cutter:
         """Take samples. Returns how many more can gather before any are needed."""
         first -= self._delay
         with self._lock:
-            self._history.append((first, samples))
-            self._held += len(samples)
+            self._keep(first, samples)
             self._head = head = first + len(samples)
             for place in [place for place in self._pending if sum(place) <= head]:
                 self._answer(place)
             waits = [sum(place) - head for place in self._pending]
-            while self._held - len(self._history[0][1]) > self._capacity:
-                self._held -= len(self._history.popleft()[1])
         if not self._front_end.continuous:
             return 1
         # A window that is not yet asked for will end a whole number of slots after the last.
         likely = math.ceil((self._last_end - head - 1) % self._plan.slot) + 1
         return min([likely, self._longest_wait, *waits])
+
+    def _keep(self, first: int, samples: Samples) -> None:
+        while len(samples):
+            at = self._written % len(self._ring)
+            count = len(piece := self._ring[at : at + len(samples)])
+            piece[:] = samples[:count]
+            self._history.append((first, piece))
+            first, samples = first + count, samples[count:]
+            self._held, self._written = self._held + count, self._written + count
+        while self._held > len(self._ring):  # so they have been overwritten
+            self._held -= len(self._history.popleft()[1])
 
     def _answer(self, place: _Place) -> bool:
         """Answer for this window if that can be done. A stream never fills a gap; the mixer may."""
@@ -90,13 +100,13 @@ class Cutter:
         return True
 
     def _cut(self, first: int, count: int) -> Samples | None:
-        """The window, if every sample of it came."""
+        """A copy of the window, if every sample of it came."""
         pieces, end = [], first + count
         for start, samples in reversed(self._history):
             if start < end <= start + len(samples):
                 pieces.append(samples[max(0, first - start) : end - start])
                 end = start
                 if end <= first:
-                    window: Samples = np.concatenate(pieces[::-1]) if pieces[1:] else pieces[0]
+                    window: Samples = np.concatenate(pieces[::-1])
                     return window
         return None

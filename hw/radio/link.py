@@ -169,7 +169,10 @@ class Link:
         ticket = self._transmitter.transmit(start, burst)
         self._announce(slot, choice)
         if now is not None and modulator.could_prepare(slot + 1):
-            self._to_prepare = now + plan.samples(_HANDOVER_S), slot + 1
+            when = now + plan.samples(_HANDOVER_S)
+            if slot == self._service.open_slot:  # other links on this host may yet need the CPU
+                when = max(when, self._timing.closes(slot))
+            self._to_prepare = when, slot + 1
         return _Flight(choice, ticket=ticket)
 
     def _hindrance(self, slot: int) -> str | None:

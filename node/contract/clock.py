@@ -1,6 +1,7 @@
 """The slot grid, and this host's estimate of the beacon's clock. Time is integer nanoseconds."""
 
 from collections import deque
+from operator import attrgetter
 from statistics import linear_regression
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ _BUCKETS = 8
 _MIN_DRIFT_SPAN_NS = 2_000_000_000
 _MAX_DRIFT = 500e-6  # the most that NTP slews a clock
 _JUMP_NS = 2_000_000
+_round_trip = attrgetter("round_trip_ns")
 
 
 class SlotGrid(NamedTuple):
@@ -59,10 +61,10 @@ class ClockTracker:
         samples = list(self._samples)
         size = -(-len(samples) // _BUCKETS)
         quickest = [
-            min(samples[first : first + size], key=lambda sample: sample.round_trip_ns)
+            min(samples[first : first + size], key=_round_trip)
             for first in range(0, len(samples), size)
         ]
-        best = min(quickest, key=lambda sample: sample.round_trip_ns)
+        best = min(quickest, key=_round_trip)
         good = [sample for sample in quickest if sample.round_trip_ns <= 2 * best.round_trip_ns]
         if len(good) < 3 or good[-1].local_ns - good[0].local_ns < _MIN_DRIFT_SPAN_NS:
             return best

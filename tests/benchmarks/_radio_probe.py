@@ -10,8 +10,8 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tests.hw.rig import Played, experiment, on_stand_ins, run_command
@@ -44,7 +44,9 @@ def virtual_air(links, channels, seconds):
 def stand_ins(links, channels, slot_ms, seconds, radio):
     """The last radio's share of a core, with a decision in every slot, and what was missed."""
     run = experiment(links, round(1000 * seconds / slot_ms), slot_ms, channels, radio=radio)
-    with tempfile.TemporaryDirectory() as folder, on_stand_ins(run) as (run, bench):
+    # In this process, the loop would wait for the bench's thread to let go of the interpreter.
+    (apart := ProcessPoolExecutor(1)).submit(int).result()
+    with apart, tempfile.TemporaryDirectory() as folder, on_stand_ins(run) as (run, bench):
         with subprocess.Popen(run_command(run, "usrp", folder), **QUIET) as controller:
             nodes = wait_until(lambda: _all_of(_children(controller, "node"), links))
             for node in nodes:
@@ -52,7 +54,7 @@ def stand_ins(links, channels, slot_ms, seconds, radio):
             wait_until(lambda: bench.bursts or controller.poll() is not None)
             last = _children(controller, "radio")[-1]
             before_s, began_s = _cpu_s(last), time.monotonic()
-            stalls = _host_stalls(slot_ms, seconds - 1)
+            stalls = apart.submit(_host_stalls, slot_ms, seconds - 1).result()
             share = (_cpu_s(last) - before_s) / (time.monotonic() - began_s)
         played = Played(Path(folder, "run"))
     earned = played.measured & (played.rewards > 0)
@@ -86,19 +88,12 @@ def _cpu_s(pid):
 
 def _host_stalls(slot_ms, seconds):
     """The floor: the share of slots in which a bare timed loop beside the run wakes late."""
-    late = []
-
-    def sleep_through_slots():
-        _favour([0])
-        began_s = time.monotonic()
-        for slot in range(1, round(1000 * seconds / slot_ms)):
-            due_s = began_s + slot * slot_ms / 1000
-            time.sleep(max(0, due_s - time.monotonic()))
-            late.append(time.monotonic() - due_s > STALL_S)
-
-    thread = threading.Thread(target=sleep_through_slots)
-    thread.start()
-    thread.join()
+    _favour([0])
+    late, began_s = [], time.monotonic()
+    for slot in range(1, round(1000 * seconds / slot_ms)):
+        due_s = began_s + slot * slot_ms / 1000
+        time.sleep(max(0, due_s - time.monotonic()))
+        late.append(time.monotonic() - due_s > STALL_S)
     return sum(late) / len(late)
 
 

@@ -47,7 +47,7 @@ def air():
 def link():
     with released_tree() as released, _cores_awake():
         cases = [(released, 10, {}), (THIS, 10, {}), (THIS, 5, SHORT), (THIS, 5, SHORTEST)]
-        before, now, short, shortest = _in_turn(partial(_on_stand_ins, 1, 3), cases)
+        before, now, short, shortest = _in_turn(partial(_on_stand_ins, 1, 3, 5), cases)
     print(f"one link, released, 10 ms: {_described(before)}")
     named = {"10 ms": now, "5 ms, a 1.5 ms burst": short, "5 ms, a 0.8 ms burst": shortest}
     for name, runs in named.items():
@@ -58,7 +58,7 @@ def link():
 def gateway():
     radio = {"receivers": "gateway", "sample_rate_hz": 10e6}
     with _cores_awake():
-        [runs] = _in_turn(partial(_on_stand_ins, 6, 16), [(THIS, 20, radio)])
+        [runs] = _in_turn(partial(_on_stand_ins, 6, 16, 10), [(THIS, 20, radio)])
     _hold_misses("a gateway for 6 links at 10 MS/s, 20 ms", runs)
     target("gateway, cores", _median(runs, "share"), most=1)
 
@@ -72,8 +72,8 @@ def _on_air(tree, links, channels):
     return _probe(tree, "virtual_air", links=links, channels=channels, seconds=4)
 
 
-def _on_stand_ins(links, channels, tree, slot_ms, radio):
-    sizes = {"links": links, "channels": channels, "slot_ms": slot_ms, "seconds": 5}
+def _on_stand_ins(links, channels, seconds, tree, slot_ms, radio):
+    sizes = {"links": links, "channels": channels, "slot_ms": slot_ms, "seconds": seconds}
     return _probe(tree, "stand_ins", **sizes, radio=radio)
 
 

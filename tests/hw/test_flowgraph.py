@@ -39,7 +39,7 @@ def mirrored(take):
 
 def test_bursts_of_any_length_pass_with_their_times_after_garbage_is_collected():
     pieces, random = [], np.random.default_rng(1)
-    flowgraph = mirrored(lambda first, samples: pieces.append((first, samples)) or 1)
+    flowgraph = mirrored(lambda first, samples: pieces.append((first, samples.copy())) or 1)
     gc.collect()
     with flowgraph:
         for index, length in enumerate([4096, 4097, 200_000, 1]):
@@ -102,6 +102,17 @@ def test_a_gap_spoils_its_own_window_and_no_other(listening):
         ask(slot)
         stream(slot, lost=363 * 9 if slot == 1 else None)
     assert [reception and reception.whole for reception in answers().values()] == [True, None, True]
+
+
+def test_a_late_window_is_its_own_samples_or_a_gap_however_often_the_history_has_wrapped(listening):
+    ask, stream, answers = listening
+    for slot in range(300):
+        stream(slot)
+    for slot in range(300):
+        ask(slot)
+    kept = [slot for slot, reception in answers().items() if reception]
+    assert kept == list(range(180, 300))  # half a second
+    assert all(answers()[slot].whole for slot in kept)
 
 
 def test_samples_that_nobody_takes_are_forgotten_and_reported_as_a_gap(listening):

@@ -136,10 +136,30 @@ def test_a_stream_hears_what_a_window_does_wherever_the_burst_lies(start):
     plan = air_plan(air=air | {"image_rejection_db": 200.0})
     medium, burst = AirMedium(plan, 1), modulate(plan.waveform, 0, 0, plan.offsets_hz[3])
     stream = np.zeros(plan.window, np.complex64)
-    medium.arrival(Emission(0, start, burst, 0.0), 0, 0.0).add_to(stream, 0)
+    [arrival] = medium.arrivals([Emission(0, start, burst, 0.0)], 0, 0.0)
+    arrival.add_to(stream, 0)
     medium.digitise(stream, 0)
     window = medium.hear(0, [Emission(0, start, burst, 0.0)], 0, ppm=0.0, slot=0)
     assert np.linalg.norm(window - stream) < 0.02 * np.linalg.norm(stream)
+
+
+@pytest.mark.parametrize(("apart", "arrivals"), [(0, 1), (300.5, 1), (2000, 2)])
+def test_bursts_that_share_an_arrival_are_heard_as_each_alone(apart, arrivals):
+    plan = air_plan(2, air={"echoes": ECHO})
+    medium, (together, alone) = AirMedium(plan, 1), np.zeros((2, 2 * plan.window), np.complex64)
+    bursts = [modulate(plan.waveform, k, 0, plan.offsets_hz[k]) for k in range(2)]
+    emissions = [Emission(k, 400 + k * apart, burst, 0.0) for k, burst in enumerate(bursts)]
+    assert len([each.add_to(together, 0) for each in medium.arrivals(emissions, 0, 0)]) == arrivals
+    for emission in emissions:
+        next(medium.arrivals([emission], 0, 0)).add_to(alone, 0)
+    assert np.linalg.norm(together - alone) < 0.001 * np.linalg.norm(alone)
+
+
+def test_a_streams_background_has_the_noise_of_a_window():
+    medium = AirMedium(plan := air_plan(), 1)
+    background = medium.background(0, plan.window, 0, np.random.default_rng(1))
+    window = medium.hear(0, [], 0, ppm=0.0, slot=0)
+    assert np.var(background) == pytest.approx(np.var(window), rel=0.06)
 
 
 @pytest.mark.parametrize("model", MODELS)

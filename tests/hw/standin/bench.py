@@ -55,7 +55,7 @@ def build_module():
     if not module.exists():
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f"draft-{os.getpid()}"
-        flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-pthread"]
+        flags = ["-std=c++17", "-O2", "-shared", "-fPIC", "-pthread"]
         subprocess.run(["g++", *flags, SOURCE, "-o", draft, "-lSoapySDR"], check=True)
         draft.replace(module)
     return folder
@@ -95,9 +95,9 @@ class Bench:
         self._medium_at = cache(self._make_medium)
         self._lo_offsets_hz = {"tx": 0, "rx": 0}
         self._random = np.random.default_rng(seed)
-        self._on_air = []  # each emission, and its arrival at each radio that is known so far
-        self._unprepared = deque()  # the arrivals that are not
-        self._clocks = {}  # of each radio that listens: its carrier's error, and its pace
+        self._unprepared = deque()  # emissions
+        self._coming = {}  # to each radio that listens: the emissions that it has yet to hear
+        self._arrivals = defaultdict(list)  # likewise, those that it is hearing
         self._folder = tempfile.TemporaryDirectory(prefix="bench-")
         self._path = f"{self._folder.name}/air"
         self._server = socket.socket(socket.AF_UNIX)
@@ -147,7 +147,7 @@ class Bench:
                 else:
                     self._read(wire, listening)
             if ahead and not ready:  # real air takes no time, so do its work before it is due
-                self._arrival(*self._unprepared.popleft())
+                self._medium.prepare(self._unprepared.popleft())
             elif not ready:  # so every burst that was sent in time is on the air
                 if listening:
                     self._hear(*listening.pop(0)[1:])
@@ -183,9 +183,8 @@ class Bench:
     def _set(self, radio, name, value):
         self.settings[radio][name] = value
         if name.endswith("center_hz"):  # as it is opened
-            self._clocks.pop(radio, None)
-            self._unprepared = deque(each for each in self._unprepared if each[2] != radio)
-            side = name[:2]
+            if (side := name[:2]) == "rx":
+                self._coming[radio] = []
             self._lo_offsets_hz[side] = round(self.settings[radio][f"{side}_lo_hz"] - value, -3)
 
     @property
@@ -201,7 +200,7 @@ class Bench:
 
     def _emit(self, radio, start, samples, ppm, stamp_ns):
         plan, settings = self._plan, self.settings[radio]
-        lead_in = int((samples != 0).argmax())
+        lead_in = int((samples.view(np.float32) != 0).argmax()) // 2
         self.bursts.append(
             Sent(
                 radio,
@@ -214,36 +213,44 @@ class Bench:
                 spectrum_centre_hz(samples, plan.rate_hz) if self._spectra else np.nan,
             )
         )
-        samples = samples * self._gain(radio, "tx")
+        if (gain := self._gain(radio, "tx")) != 1:
+            samples = samples * gain
         emission = Emission(radio, start, samples, ppm + self._mistuning_ppm(radio, "tx"))
         oldest = (time.monotonic() - _AIR_MEMORY_S) * plan.rate_hz - len(samples)
-        self._on_air = [old for old in self._on_air if old[0].start > oldest] + [(emission, {})]
-        self._unprepared += [(*self._on_air[-1], radio) for radio in self._clocks]
+        for coming in self._coming.values():
+            coming[:] = [old for old in coming if old.start > oldest] + [emission]
+        self._unprepared.append(emission)
 
     def _hear(self, radio, first, heard, ppm, wire=None, read=None):
         """Add the bursts to `heard`. With a `wire`, that completes the `read`, which is sent."""
         plan, behaviour, count = self._plan, self._behaviours[radio], len(heard)
-        pace = 1 + ppm / 1e6
-        self._clocks[radio] = ppm + self._mistuning_ppm(radio, "rx"), pace
         first -= plan.samples(behaviour.get("delay_us", 0) / 1e6)
-        for emission, arrivals in self._on_air:
-            lead = emission.start * pace - first
-            if -len(emission.samples) - plan.window < lead < count + plan.tolerance:
-                self._arrival(emission, arrivals, radio).add_to(heard, first)
+        for arrival in self._arrivals_in(radio, first, count, ppm):
+            arrival.add_to(heard, first)
         gain = self._gain(radio, "rx") * 10 ** (behaviour.get("overdrive_db", 0) / 20)
-        heard *= gain
-        blocker = self._blocker(radio, count) * gain
-        heard += blocker
-        self._medium.digitise(heard, first)
-        heard -= blocker  # the digital filter removes it, but not the distortion that it caused
+        if gain != 1:
+            heard *= gain
+        if "blocker_db" in behaviour:
+            heard += (blocker := self._blocker(radio, count) * gain)
+            self._medium.digitise(heard, first)
+            heard -= blocker  # the digital filter removes it, but not the distortion that it caused
+        else:
+            self._medium.digitise(heard, first)
         if wire is not None:
             with suppress(OSError):  # its radio has ended
                 wire.sendall(read.data)
 
-    def _arrival(self, emission, arrivals, radio):
-        if radio not in arrivals:
-            arrivals[radio] = self._medium.arrival(emission, radio, *self._clocks[radio])
-        return arrivals[radio]
+    def _arrivals_in(self, radio, first, count, ppm):
+        """What has been heard is dropped at once, as fresh memory is slow to touch."""
+        pace, coming, arrivals = 1 + ppm / 1e6, self._coming[radio], self._arrivals[radio]
+        end = (first + count + self._plan.tolerance) / pace
+        begun = [emission for emission in coming if emission.start < end]
+        coming[:] = [emission for emission in coming if emission.start >= end]
+        arrivals += self._medium.arrivals(
+            begun, radio, ppm + self._mistuning_ppm(radio, "rx"), pace
+        )
+        arrivals[:] = [each for each in arrivals if each.first + len(each.samples) > first]
+        return arrivals
 
     def _gain(self, radio, side):
         """The air's levels hold at the gains that the bench was made with."""
@@ -255,8 +262,7 @@ class Bench:
 
     def _blocker(self, radio, count):
         """A loud neighbour outside the sampled band, after the analogue filter of an AD936x."""
-        if "blocker_db" not in (behaviour := self._behaviours[radio]):
-            return 0.0
+        behaviour = self._behaviours[radio]
         corner_hz = 1.4 * self.settings[radio].get("rx_bandwidth_hz", 56e6) / 2
         power = 10 ** (behaviour["blocker_db"] / 10) / (1 + (_BLOCKER_HZ / corner_hz) ** 6)
         noise = self._random.standard_normal(2 * count, np.float32).view(np.complex64)
@@ -285,7 +291,7 @@ def spectrum_centre_hz(samples, rate_hz):
 
 
 def _exactly(wire, count):
-    data = bytearray()
+    data = b""
     while len(data) < count:
         if not (more := wire.recv(count - len(data), socket.MSG_WAITALL)):
             raise EOFError
