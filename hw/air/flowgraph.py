@@ -3,12 +3,16 @@
 modulators -> medium -> receivers
 """
 
+import os
 import queue
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from gnuradio import gr
 
 from hw.air.medium import AirMedium, Emission
+from hw.modem.fourier import LONG_SAMPLES
 from hw.modem.modulator import modulate
 from hw.modem.waveform import Samples
 from hw.planning.grid import air_grid
@@ -21,6 +25,8 @@ from node.contract.messages import LISTEN, Choice
 _PAGE = 8192  # samples in the largest page of memory; a buffer holds whole pages and whole items
 _CHECK_S = 0.1
 
+Item = TypeVar("Item")
+
 
 class SlotFlowgraph:
     """It holds one slot at a time, so its blocks can all look up that slot's choices."""
@@ -30,6 +36,9 @@ class SlotFlowgraph:
         self._plan = plan
         self._meters = meters
         self._rows = {radio: row for row, radio in enumerate(meters)}
+        self._links_of = {r: [k for k, at in enumerate(plan.receivers) if at == r] for r in meters}
+        is_wide = plan.waveform.samples >= LONG_SAMPLES and (os.cpu_count() or 1) > 1
+        self._helper = ThreadPoolExecutor(1) if is_wide else None
         self._medium = AirMedium(plan, seed)
         self._grid = air_grid(plan)
         self._ppm = plan.carrier_errors_ppm()
@@ -64,41 +73,61 @@ class SlotFlowgraph:
         self._go.put(False)
         self._top.stop()
         self._top.wait()
+        if self._helper is not None:
+            self._helper.shutdown()
 
     def _modulate(self, bursts: Samples) -> bool:
         if not self._go.get():
             return False
         plan = self._plan
-        for link, channel in enumerate(self._choices):
-            if isinstance(channel, int):
+
+        def send(link: int) -> None:
+            if isinstance(channel := self._choices[link], int):
                 offset_hz, gain = plan.offsets_hz[channel], plan.send_gain(link, channel)
                 modulate(plan.waveform, link, self._slot, offset_hz, gain, out=bursts[link])
+
+        self._for_each(range(plan.links), send)
         return True
 
     def _mix(self, bursts: Samples, windows: Samples) -> bool:
         plan, start = self._plan, self._grid.start(self._slot)
         links = list(enumerate(self._choices))
         sent = [Emission(k, start, bursts[k], self._ppm[k]) for k, c in links if isinstance(c, int)]
-        for radio in {plan.receivers[link] for link, choice in links if choice is not None}:
+
+        def hear(radio: int) -> None:
             first, row = start - plan.tolerance, windows[self._rows[radio]]
             self._medium.hear(radio, sent, first, ppm=self._ppm[radio], slot=self._slot, out=row)
+
+        self._for_each(sent, self._medium.prepare_for_windows)
+        self._for_each({plan.receivers[k] for k, choice in links if choice is not None}, hear)
         return True
 
     def _receive(self, windows: Samples) -> bool:
-        slot, rows, results = self._slot, list(windows), list[SlotResult]()
+        slot, results = self._slot, list[SlotResult]([None] * self._plan.links)
         first = self._grid.start(slot) - self._plan.tolerance
-        for link, (choice, radio) in enumerate(
-            zip(self._choices, self._plan.receivers, strict=True)
-        ):
-            meter, samples = self._meters[radio], rows[self._rows[radio]]
-            if choice is None:
-                results.append(None)
-            elif choice == LISTEN:
-                results.append(meter.sense(slot, first, samples))
-            else:
-                results.append(meter.measure(link, slot, choice, first, samples))
+
+        def receive(radio: int) -> None:
+            meter, samples = self._meters[radio], windows[self._rows[radio]]
+            for link in self._links_of[radio]:
+                if (choice := self._choices[link]) == LISTEN:
+                    results[link] = meter.sense(slot, first, samples)
+                elif choice is not None:
+                    results[link] = meter.measure(link, slot, choice, first, samples)
+
+        self._for_each(self._meters, receive)
         self._results.put(results)
         return True
+
+    def _for_each(self, items: Iterable[Item], work: Callable[[Item], None]) -> None:
+        """On a wide band, a second thread takes a share. No item may depend on another."""
+        remaining = iter(list(items))
+        helped = self._helper and self._helper.submit(list, map(work, remaining))
+        try:
+            for item in remaining:
+                work(item)
+        finally:
+            if helped:
+                helped.result()
 
 
 _Shape = tuple[int, int] | None  # radios, and the samples of each

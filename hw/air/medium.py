@@ -126,7 +126,7 @@ class AirMedium:
         for emission in sorted(emissions, key=lambda emission: emission.start):
             start = emission.start * pace
             due = math.floor(start + self._paths.delays[emission.radio][radio]) - _MARGIN
-            bins = self.prepare(emission)
+            bins = self.prepare_for_arrivals(emission)
             if not (
                 frames and 0 <= due - frames[-1][0] <= _TOGETHER and len(frames[-1][1]) == bins
             ):
@@ -139,7 +139,11 @@ class AirMedium:
                 first, self._hardware.receive(radio, spectrum, ppm, len(spectrum), random)
             )
 
-    def prepare(self, emission: Emission) -> int:
+    def prepare_for_windows(self, emission: Emission) -> None:
+        """Do the sender's part of `hear`, which all radios share."""
+        self._radiate(emission, fast_length(self._plan.window))
+
+    def prepare_for_arrivals(self, emission: Emission) -> int:
         """Do the sender's part of `arrivals`, if it is not done. Returns the bins that it takes."""
         bins = fast_length(len(emission.samples) + self._paths.spread + 2 * _MARGIN + _TOGETHER)
         self._radiate(emission, bins)

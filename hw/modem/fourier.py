@@ -5,7 +5,8 @@ depends on FFTW, so every radio host has it. SciPy serves on a host that has not
 """
 
 import ctypes
-from functools import cache, lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy.fft
 
 from hw.modem.waveform import Samples
 
+LONG_SAMPLES = 20_000  # from here on, a transform lets other threads run
 _FORWARD, _BACKWARD = -1, 1
 _ESTIMATE = 1 << 6  # a plan chosen by timing would round differently from run to run
 _SAMPLE = np.dtype(np.complex64)
@@ -51,7 +53,7 @@ def _transform(values: Samples, sign: int) -> Samples:
     if not plain or (source := _address(values)) % _ALIGNMENT:
         source = _address(values := np.array(values, _SAMPLE, order="C"))
     result = np.empty(values.shape, _SAMPLE)
-    fftw.fftwf_execute_dft(_plan(fftw, values.shape, sign), source, _address(result))
+    _plan(fftw, values.shape, sign)(source, _address(result))
     return result
 
 
@@ -71,13 +73,12 @@ def _fftw() -> ctypes.PyDLL | None:
     array: list[Any] = [pointer, pointer, number, number]  # its place, shape, stride and distance
     fftw.fftwf_plan_many_dft.argtypes = [number, pointer, number, *array, *array, number, number]
     fftw.fftwf_plan_many_dft.restype = pointer
-    fftw.fftwf_execute_dft.argtypes = [pointer] * 3
-    fftw.fftwf_execute_dft.restype = None
     return fftw
 
 
 @cache
-def _plan(fftw: ctypes.PyDLL, shape: tuple[int, ...], sign: int) -> int:
+def _plan(fftw: ctypes.PyDLL, shape: tuple[int, ...], sign: int) -> Callable[[int, int], None]:
+    """A function of the addresses of a source and a target."""
     source, target = np.empty(shape, np.complex64), np.empty(shape, np.complex64)
     size = shape[-1]
     plan: int = fftw.fftwf_plan_many_dft(
@@ -86,4 +87,5 @@ def _plan(fftw: ctypes.PyDLL, shape: tuple[int, ...], sign: int) -> int:
         *(_address(target), None, 1, size),
         *(sign, _ESTIMATE),
     )
-    return plan
+    kind = ctypes.CFUNCTYPE if source.size >= LONG_SAMPLES else ctypes.PYFUNCTYPE
+    return partial(kind(None, *[ctypes.c_void_p] * 3)(("fftwf_execute_dft", fftw)), plan)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import gr
 
+from hw.air.flowgraph import SlotFlowgraph
 from hw.modem.modulator import modulate
 from hw.modem.receiver import SampleWindow
 from hw.radio import blocks
@@ -15,6 +16,8 @@ from hw.radio.blocks import RX_TIME, BurstSink, BurstSource
 from hw.radio.cutter import Cutter
 from hw.radio.flowgraph import Flowgraph
 from hw.radio.loop import Loop
+from hw.radio.meter import Meter
+from node.contract.messages import LISTEN
 from node.errors import RunError
 from tests.hw.link_budget import air_plan
 from tests.support import wait_until
@@ -63,6 +66,20 @@ def test_the_watchdog_reports_a_block_that_raised():
 def test_the_blocks_load_on_a_gnu_radio_before_3_10_5_as_ubuntu_22_04_has(monkeypatch):
     monkeypatch.delattr(gr, "logging", raising=False)
     assert "BurstSource" in runpy.run_path(blocks.__file__)
+
+
+@pytest.mark.parametrize("receivers", ["own", "gateway"])
+def test_a_wide_band_gives_the_same_slots_on_one_thread_as_on_two(monkeypatch, receivers):
+    plan = air_plan(4, 16, receivers=receivers, air={"preset": "typical", "fading": "rayleigh"})
+
+    def played(cores):
+        monkeypatch.setattr("os.cpu_count", lambda: cores)
+        meters = {radio: Meter(plan, radio, None) for radio in set(plan.receivers)}
+        with closing(SlotFlowgraph(plan, 1, meters)) as air:
+            return [air.play(slot, [slot, 3, LISTEN, None]) for slot in range(6)]
+
+    assert (slots := played(2)) == played(1)
+    assert sum(results[0].decoded for results in slots) > 3
 
 
 @pytest.fixture

@@ -147,7 +147,7 @@ class Bench:
                 else:
                     self._read(wire, listening)
             if ahead and not ready:  # real air takes no time, so do its work before it is due
-                self._medium.prepare(self._unprepared.popleft())
+                self._medium.prepare_for_arrivals(self._unprepared.popleft())
             elif not ready:  # so every burst that was sent in time is on the air
                 if listening:
                     self._hear(*listening.pop(0)[1:])
