@@ -37,10 +37,11 @@ def run_node(
         _refuse_other_experiment(path, membership)
         schedule, reader = config.schedule(), JournalReader(path)
         replayed = replay(reader, schedule, config.replay_limit_s)
+        versions = library_versions()  # now, as that is slow and slot 0 follows the start closely
         follower.wait_for_start()
         if (found := reader.header) and (found.run, found.node) != (follower.run, config.node):
             raise InputError(f"{path} belongs to another run; choose a new --out")
-        identity = follower.run, membership.fingerprint, config.node, library_versions()
+        identity = follower.run, membership.fingerprint, config.node, versions
         journal.resume(reader, Header(JOURNAL_VERSION, *identity, membership.files or {}))
         parts = config.node, schedule, client, follower, journal
         if (grid := follower.grid) is None:
