@@ -11,7 +11,8 @@ from hw.modem.dsp import pulse_spectrum, tone
 from hw.modem.fourier import fast_length, fft, ifft
 from hw.modem.waveform import AMPLITUDE, TAIL_CHIPS, Samples, Waveform, code, content
 
-_MOST_AHEAD, _MOST_SAMPLES_AHEAD = 16, 120_000  # bursts; the samples take about a millisecond
+_MOST_AHEAD = 16  # bursts
+_MOST_SAMPLES_AHEAD = 50_000  # half a millisecond's work; twice as many cost a run's first slots
 
 
 def modulate(
