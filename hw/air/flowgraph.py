@@ -1,6 +1,8 @@
 """One flowgraph for all the radios of a virtual air. Each of its items is a whole slot's samples.
 
 modulators -> medium -> receivers
+
+On a wide band each block shares its radios with a second thread, which changes no result.
 """
 
 import os

@@ -26,7 +26,7 @@ def stream(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:
 
 
 class _Hashed(np.random.bit_generator.ISeedSequence):
-    """Seeds in a tenth of the time of numpy's own, which matters for a stream in every window."""
+    """Seeds more quickly than numpy's own, which matters for a stream in every window."""
 
     def __init__(self, *numbers: int) -> None:
         self._hash = hashlib.shake_128(b"%d " * len(numbers) % numbers)

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field, Tag
 
 from hw.modem.waveform import AMPLITUDE
-from hw.planning.quantities import Decibels, Index, Nanoseconds, Ppm, by_depth
+from hw.planning.quantities import Decibels, Nanoseconds, Ppm, by_depth
 from hw.usrp.models import Model
-from node.validation import Table
+from node.validation import Index, Table
 
 Gains = Annotated[
     Annotated[Decibels, Tag("0")]

@@ -1,1 +1,1 @@
-"""What `airslot doctor` finds out without transmitting."""
+"""What `airslot doctor` finds out without transmitting, and the libraries that a radio needs."""

@@ -44,10 +44,8 @@ def acquire(
 def timing_error(waveform: Waveform, link: int, samples: Samples) -> float:
     """In half chips, of a preamble that should start with `samples`. It is at most 1 either way."""
     chips = waveform.preamble_chips
-    return (
-        peak_place(np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips, 0)[2:])))
-        - 1
-    )
+    strength = np.abs(np.correlate(samples[1 : 2 * chips + 1], _spaced(link, chips, 0)[2:]))
+    return peak_place(strength) - 1
 
 
 def _lag_at_any_frequency(link: int, chips: int, samples: Samples, lags: int) -> int:

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import Discriminator, Field
 
-Index = Annotated[int, Field(ge=0)]
 Decibels = Annotated[float, Field(ge=-200, le=100)]
 Nanoseconds = Annotated[float, Field(ge=0, le=1e7)]
 Ppm = Annotated[float, Field(ge=-100, le=100)]

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field, Tag
 
 from hw.air.settings import AirSettings
-from hw.planning.quantities import Hertz, Index, by_depth
+from hw.planning.quantities import Hertz, by_depth
 from hw.usrp.settings import UsrpSettings
-from node.validation import Table
+from node.validation import Index, Table
 
 Receivers = Annotated[
     Annotated[Literal["own", "paired", "gateway"], Tag("0")] | Annotated[list[Index], Tag("1")],
